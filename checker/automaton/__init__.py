@@ -1,0 +1,1 @@
+"""The node automaton, traced from a model's Python. Both engines read it."""

@@ -1,0 +1,218 @@
+"""`Model`: the rules, parameters and properties of one protocol."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, TypeVar
+
+from checker.errors import ByzcheckError, ModelError, model_line
+from checker.model import properties as kinds
+from checker.model.expression import parse
+from checker.model.values import check_value, ordered
+
+F = TypeVar("F", bound=Callable[..., Any])
+Check = Callable[[kinds.Run], bool]
+NETWORKS = ("mac", "plain")
+
+
+class Domain(Enum):
+    REALS = "all real numbers"
+
+
+REALS = Domain.REALS
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: str
+    function: Callable[..., Any]
+    is_handler: bool
+
+    @property
+    def where(self) -> str:
+        return f"{self.function.__code__.co_filename}:{self.function.__code__.co_firstlineno}"
+
+    @property
+    def summary(self) -> str:
+        return first_line(self.function.__doc__)
+
+
+def first_line(text: str | None) -> str:
+    return (text or "").strip().split("\n")[0]
+
+
+class Model:
+    """One node's state machine. docs/model-api.md describes every argument and decorator."""
+
+    def __init__(
+        self,
+        *,
+        start: Callable[[Any], Any],
+        messages: Iterable[type],
+        inputs: Iterable[Any] | Domain,
+        network: str = "plain",
+        knows_n: bool = False,
+        assume: str | None = None,
+        parameters: Mapping[str, str | int | bool | tuple[str, ...]] | None = None,
+        roles: Mapping[str, Iterable[Any]] | None = None,
+        value: str | None = None,
+        last_phase: Callable[[Any], int] | None = None,
+    ) -> None:
+        self._start = start
+        self._messages = {kind.__name__: kind for kind in messages}
+        self._is_numeric = inputs is REALS
+        self._inputs = () if isinstance(inputs, Domain) else _input_values(inputs)
+        self._network = network
+        self._knows_n = knows_n
+        self._assume = assume
+        self._parameters = {k: str(v) if type(v) is int else v for k, v in (parameters or {}).items()}
+        self._roles = {role: _input_values(values) for role, values in (roles or {}).items()}
+        self._value = value
+        self._last_phase = last_phase
+        self._rules: dict[str, Rule] = {}
+        self._properties: dict[str, kinds.Property] = {}
+        self._goals: dict[str, kinds.Goal] = {}
+        self._where = model_line(traceback.extract_stack())
+        # The loader fills these in for a model that comes from a file.
+        self._name = "model"
+        self._summary = ""
+        self._path = ""
+        self._source = ""
+        self._is_bundled = False
+        self._validate()
+
+    def rule(self, function: F) -> F:
+        """A step of the main thread: `(me, inbox, p)` to the node's next state."""
+        self._add_rule(function, ("me", "inbox", "p"))
+        return function
+
+    def handler(self, function: F) -> F:
+        """A background step, `(inbox, p)`. It has no state, and runs for past and future phases too."""
+        self._add_rule(function, ("inbox", "p"))
+        return function
+
+    def always(self, name: str) -> Callable[[Check], Check]:
+        """A property that must be true at every moment."""
+        return self._predicate(kinds.Always, name)
+
+    def in_the_end(self, name: str) -> Callable[[Check], Check]:
+        """A property that must be true when all is delivered and no rule can fire."""
+        return self._predicate(kinds.InTheEnd, name)
+
+    def sometimes(self, name: str) -> Callable[[Check], Check]:
+        """A goal that some run should meet. One that none meets is reported."""
+        return self._predicate(kinds.Goal, name)
+
+    def progress(self, name: str = "progress") -> None:
+        self._declare(kinds.Progress, name, "No fault-free node is ever stuck in a phase.")
+
+    def termination(self, name: str = "termination") -> None:
+        self._declare(kinds.Termination, name, "Every fault-free node outputs with probability 1.")
+
+    def binding(self, field: str, name: str = "binding") -> None:
+        self._declare(kinds.Binding, name, f"Once the coin is called, at most one value can become {field}.", field)
+
+    def stays_in_range(self, name: str = "validity") -> None:
+        self._declare(kinds.StaysInRange, name, "Each round stays in the hull of the fault-free values before it.")
+
+    def shrinks(self, name: str, *, rate: str, rounds: int = 1, after_acks: str | None = None) -> None:
+        """`rate` and `after_acks` are each a parameter's name or an expression."""
+        if type(rounds) is not int or rounds < 1 or (after_acks is not None and rounds != 1):
+            raise ModelError("rounds must be a positive whole number, and 1 if after_acks is given")
+        rate = str(rate)
+        self._check_expression(rate)
+        whom = ""
+        if after_acks is not None:
+            self._check_expression(after_acks)
+            whom = f" among the nodes after the first {after_acks} ACKs"
+        span = "One round leaves" if rounds == 1 else f"{rounds} rounds leave"
+        self._declare(kinds.Shrinks, name, f"{span} at most {rate} of the range{whom}.", rate, rounds, after_acks)
+
+    def ends_within(self, epsilon: str, name: str = "epsilon-agreement") -> None:
+        if self._last_phase is None:
+            raise ModelError("ends_within needs a last round", "pass last_phase to Model")
+        self._check_expression(epsilon)
+        self._declare(kinds.EndsWithin, name, f"From inputs in [0, 1], outputs differ by at most {epsilon}.", epsilon)
+
+    def _validate(self) -> None:
+        if self._network not in NETWORKS:
+            raise ModelError(f"network must be 'mac' or 'plain', not {self._network!r}")
+        for kind in self._messages.values():
+            if not dataclasses.is_dataclass(kind):
+                raise ModelError(f"message {kind.__name__} is not a dataclass", "add @dataclass(frozen=True)")
+        if self._is_numeric != (self._value is not None) or (self._last_phase and not self._is_numeric):
+            raise ModelError("value and last_phase go with inputs=REALS", "value names the field that holds the number")
+        if self._is_numeric and self._roles:
+            raise ModelError("a model with inputs=REALS cannot have roles")
+        for name, default in self._parameters.items():
+            if name in ("n", "f") or not name.isidentifier() or name.startswith("_"):
+                raise ModelError(f"{name!r} cannot be the name of a parameter")
+            if isinstance(default, str):
+                self._parse(default, condition=False)
+            elif isinstance(default, float):
+                raise ModelError(f"parameter {name} is a float", "write it as text, such as '3/4'")
+            elif not isinstance(default, bool | tuple) or default == ():
+                raise ModelError(f"parameter {name} must be an expression, a bool or a tuple of words")
+        if self._assume is not None:
+            self._parse(self._assume, condition=True)
+
+    def _check_expression(self, text: str) -> None:
+        if not isinstance(self._parameters.get(text), str):
+            self._parse(text, condition=False)
+
+    def _parse(self, text: str, *, condition: bool) -> None:
+        try:
+            names = parse(str(text), condition=condition).names
+        except ByzcheckError as error:
+            raise ModelError(str(error)) from None
+        if "n" in names and not condition and not self._knows_n:
+            raise ModelError(f"{text!r} uses n, which this model does not know", "pass knows_n=True to Model")
+
+    def _add_rule(self, function: Callable[..., Any], arguments: tuple[str, ...]) -> None:
+        if not inspect.isfunction(function) or inspect.isgeneratorfunction(function):
+            raise ModelError("a rule must be a plain function", "write @model.rule with no parentheses, and no yield")
+        rule = Rule(function.__name__, function, is_handler=len(arguments) == 2)
+        if len(inspect.signature(function).parameters) != len(arguments):
+            raise ModelError(f"{rule.name} must take ({', '.join(arguments)})", where=rule.where)
+        if rule.name in self._rules:
+            raise ModelError(f"there are two rules named {rule.name}", where=rule.where)
+        self._rules[rule.name] = rule
+
+    def _predicate(self, kind: type[kinds.Predicate], name: str) -> Callable[[Check], Check]:
+        if not isinstance(name, str):
+            raise ModelError("a property needs a name", 'write @model.always("agreement")')
+
+        def register(function: Check) -> Check:
+            self._declare(kind, name, first_line(function.__doc__), function)
+            return function
+
+        return register
+
+    def _declare(self, kind: Callable[..., kinds.Property], name: str, summary: str, *details: Any) -> None:
+        declared = kind(name, summary, model_line(traceback.extract_stack()), *details)
+        if name in self._properties or name in self._goals:
+            raise ModelError(f"there are two properties named {name!r}")
+        about_numbers = isinstance(declared, kinds.StaysInRange | kinds.Shrinks | kinds.EndsWithin)
+        if about_numbers != self._is_numeric and not isinstance(declared, kinds.Progress):
+            raise ModelError(
+                f"property {name!r} does not fit the model's inputs",
+                "stays_in_range, shrinks and ends_within go with inputs=REALS; progress goes with any inputs",
+            )
+        if isinstance(declared, kinds.Goal):
+            self._goals[name] = declared
+        else:
+            self._properties[name] = declared
+
+
+def _input_values(values: Iterable[Any]) -> tuple[Any, ...]:
+    listed = list(values)
+    if not listed:
+        raise ModelError("there are no inputs", "use inputs=[None] for nodes that have no input")
+    for value in listed:
+        check_value(value, "an input", plain=True)
+    return tuple(ordered(set(listed)))

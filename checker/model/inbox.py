@@ -1,0 +1,162 @@
+"""What a rule can ask about the messages of its phase. No answer names a node, which makes symmetry sound."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any, NoReturn
+
+from checker.errors import ModelError, unknown
+from checker.model.execution import Execution, Numbers
+from checker.model.values import Opaque, float_error, ordered
+
+
+def exact(number: Any, what: str) -> Any:
+    """A count or rank that a rule passes in, as a whole number where it is concrete."""
+    if isinstance(number, float):
+        raise float_error(what)
+    if isinstance(number, Fraction):
+        if number.denominator != 1:
+            raise ModelError(f"{what} is {number}, not a whole number", "round it with floor or ceil")
+        return number.numerator
+    return number
+
+
+class Senders(Opaque):
+    """A set of nodes. It has `&`, `|`, `-`, `<=` and a size, and does not tell who is in it."""
+
+    def __init__(self, execution: Execution, members: Any) -> None:
+        self._execution = execution
+        self._members = members
+
+    @property
+    def size(self) -> int:
+        size: int = self._execution.size(self._members)
+        return size
+
+    def __and__(self, other: Senders) -> Senders:
+        return Senders(self._execution, self._members & self._of(other))
+
+    def __or__(self, other: Senders) -> Senders:
+        return Senders(self._execution, self._members | self._of(other))
+
+    def __sub__(self, other: Senders) -> Senders:
+        return Senders(self._execution, self._members - self._of(other))
+
+    def __le__(self, other: Senders) -> bool:
+        return not self - other
+
+    def __ge__(self, other: Senders) -> bool:
+        self._of(other)
+        return other <= self
+
+    def __eq__(self, other: Any) -> bool:
+        return bool(self <= other and other <= self)
+
+    def __bool__(self) -> bool:
+        return self.size > 0
+
+    def __len__(self) -> NoReturn:
+        raise self._execution.refuse(ModelError("a set of senders has no len()", "use its .size"))
+
+    def _identity(self, *_: Any) -> NoReturn:
+        problem = "the rule asks who the senders are, and node identity breaks symmetry"
+        raise self._execution.refuse(ModelError(problem, "use .size, & | -, or give the special node a role"))
+
+    __iter__ = __contains__ = __getitem__ = _identity
+
+    def __hash__(self) -> int:
+        self._identity()
+
+    def __repr__(self) -> str:
+        return "<senders>"
+
+    def _of(self, other: object) -> Any:
+        if not isinstance(other, Senders):
+            raise self._execution.refuse(ModelError("senders combine only with senders", "to count them, use .size"))
+        return other._members
+
+
+class Bag(Opaque):
+    """Received numbers, with repeats."""
+
+    def __init__(self, numbers: Numbers) -> None:
+        self._numbers = numbers
+
+    @property
+    def size(self) -> int:
+        size: int = self._numbers.size()
+        return size
+
+    def smallest(self, rank: int = 1) -> Fraction:
+        """The rank-th smallest, counting from 1."""
+        return self._ranked(rank, from_top=False)
+
+    def largest(self, rank: int = 1) -> Fraction:
+        """The rank-th largest, counting from 1."""
+        return self._ranked(rank, from_top=True)
+
+    def _ranked(self, rank: int, from_top: bool) -> Fraction:
+        rank = exact(rank, "a rank")
+        if not 1 <= rank <= self.size:
+            raise IndexError("the bag has no value of that rank")
+        value: Fraction = self._numbers.ranked(rank, from_top)
+        return value
+
+    def __bool__(self) -> bool:
+        return self.size > 0
+
+
+class Inbox(Opaque):
+    """All that has arrived for the phase in which the rule runs. Other phases cannot be read."""
+
+    def __init__(self, execution: Execution) -> None:
+        self._execution = execution
+
+    def senders(self, message: Any, *more: Any) -> Senders:
+        """The nodes from which the message, or any of several, has arrived."""
+        found = Senders(self._execution, self._look(message).senders(message))
+        return found | self.senders(*more) if more else found
+
+    def count(self, message: Any) -> int:
+        """How many copies have arrived. One faulty node can send any number."""
+        copies: int = self._look(message).copies(message)
+        return copies
+
+    def first(self, count: int, messages: Iterable[Any]) -> dict[Any, Senders]:
+        """Wait for `count` senders of these messages. Map each message to those of them who sent it first."""
+        listed = list(messages)
+        self._look(*listed)
+        found = self._execution.first_senders(ordered(set(listed)), exact(count, "the count"))
+        return {message: Senders(self._execution, members) for message, members in found.items()}
+
+    def sent_by(self, role: str, message: Any) -> bool:
+        """Whether the message has arrived from the node that has the role."""
+        check_role(self._execution, role)
+        return bool(self.senders(message) & Senders(self._execution, self._execution.holder(role)))
+
+    def numbers(self, kind: type, *, distinct: bool = True, first: int | None = None) -> Bag:
+        """The numbers in messages of a class with one field: each sender's first, or all if not `distinct`.
+
+        With `first`, wait for that many senders and take only theirs.
+        """
+        execution = self._look()
+        if not execution.model._is_numeric:
+            raise execution.refuse(ModelError("inbox.numbers needs a model with inputs=REALS"))
+        if kind not in execution.model._messages.values() or len(dataclasses.fields(kind)) != 1:
+            raise execution.refuse(ModelError("inbox.numbers takes a message class with exactly one field"))
+        if first is not None and not distinct:
+            raise execution.refuse(ModelError("first counts senders, so it needs distinct=True"))
+        return Bag(execution.numbers(kind, distinct, exact(first, "first")))
+
+    def _look(self, *messages: Any) -> Execution:
+        for message in messages:
+            self._execution.check_message(message)
+        self._execution.has_looked = True
+        return self._execution
+
+
+def check_role(execution: Execution, role: str) -> None:
+    if role not in execution.model._roles:
+        raise execution.refuse(ModelError(unknown("role", role, execution.model._roles)))

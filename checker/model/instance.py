@@ -1,0 +1,171 @@
+"""A model with everything fixed that a verdict depends on: sizes, parameters, network and coin."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from checker.errors import ByzcheckError, ModelError, unknown
+from checker.limits import MAX_NODES, MAX_PHASES
+from checker.model.definition import NETWORKS, Model
+from checker.model.expression import parse, whole_number
+from checker.model.properties import Property
+from checker.model.values import check_record
+
+COINS = ("hidden", "known")
+_TRUTH = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
+
+
+class Params:
+    """The `p` of a rule: `p.f`, `p.n` if the model knows n, and each parameter by name."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self.__dict__.update(values)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if name == "n":
+            raise ModelError("the rule reads n, which this model does not know", "pass knows_n=True to Model")
+        raise ModelError(unknown("parameter", name, self.__dict__))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise ModelError("parameters cannot be changed", "keep what changes in the node's state")
+
+
+@dataclass(frozen=True, eq=False)
+class Protocol:
+    """A model with its parameters, network and coin, at no particular size."""
+
+    model: Model
+    settings: Mapping[str, str] = field(default_factory=dict)  # only what differs from the model's defaults
+    network: str = "plain"
+    coin: str = "hidden"
+    faulty: str = "f"  # how many nodes really are faulty
+
+    @staticmethod
+    def of(
+        model: Model,
+        settings: Mapping[str, Any] | None = None,
+        network: str | None = None,
+        coin: str = "hidden",
+        faulty: int | str | None = None,
+    ) -> Protocol:
+        network = model._network if network is None else network
+        if network not in NETWORKS:
+            raise ByzcheckError(unknown("network", network, NETWORKS))
+        if coin not in COINS:
+            raise ByzcheckError(unknown("coin", coin, COINS))
+        chosen = {name: _setting(model, name, str(value)) for name, value in (settings or {}).items()}
+        return Protocol(model, chosen, network, coin, "f" if faulty is None else parse(str(faulty)).text)
+
+    def at(self, n: int | str, f: int | str) -> Instance:
+        faults = whole_number("f", f)
+        nodes = whole_number("n", n, f=faults)
+        faulty = whole_number("the number of faulty nodes", self.faulty, n=nodes, f=faults)
+        if nodes > MAX_NODES:
+            raise ByzcheckError(f"n is {nodes:,}, over the limit of {MAX_NODES:,}")
+        if max(faults, faulty) >= nodes:
+            what = "f" if faults >= nodes else "the number of faulty nodes"
+            raise ByzcheckError(f"{what} must be less than n, but it is {max(faults, faulty)} and n is {nodes}")
+        if nodes < len(self.model._roles):
+            raise ByzcheckError(f"n is {nodes}, too few for the model's {len(self.model._roles)} roles")
+        return Instance(self, nodes, faults, faulty, self.params(nodes, faults))
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Protocol:
+        return replace(self, settings=Protocol.of(self.model, {**self.settings, **settings}).settings)
+
+    @property
+    def all_settings(self) -> dict[str, str]:
+        """Every parameter as text, defaults included."""
+        defaults = {
+            name: value[0] if isinstance(value, tuple) else str(value).lower()
+            for name, value in self.model._parameters.items()
+        }
+        return defaults | dict(self.settings)
+
+    def params(self, n: Any, f: Any) -> Params:
+        """The parameters at a size, which may be symbolic."""
+        values = {"f": f, "n": n} if self.model._knows_n else {"f": f}
+        for name, text in self.all_settings.items():
+            default = self.model._parameters[name]
+            if isinstance(default, str):
+                values[name] = parse(text).value(n=n, f=f)
+            else:
+                values[name] = _TRUTH[text] if isinstance(default, bool) else text
+        return Params(values)
+
+    def quantity(self, text: str, n: Any, f: Any) -> Any:
+        """The value of a parameter's name or of an expression."""
+        return parse(self.all_settings.get(text, text)).value(n=n, f=f)
+
+    def property_named(self, name: str) -> Property:
+        if name not in self.model._properties:
+            raise ByzcheckError(unknown("property", name, self.model._properties))
+        return self.model._properties[name]
+
+    def start_state(self, value: Any) -> Any:
+        try:
+            state = self.model._start(value)
+        except ModelError:
+            raise
+        except Exception as error:
+            raise ModelError(f"start raised {type(error).__name__}: {error}", where=self.model._where) from None
+        check_record(state, "the start state", self.model._where)
+        if self.model._value is not None and getattr(state, self.model._value, None) is not value:
+            raise ModelError(f"start must put the input in the field {self.model._value!r}", where=self.model._where)
+        return state
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """A protocol at one size. Nodes 0 to correct-1 are fault-free, and the rest are faulty."""
+
+    protocol: Protocol
+    n: int
+    f: int
+    faulty: int
+    params: Params
+
+    @property
+    def model(self) -> Model:
+        return self.protocol.model
+
+    @property
+    def correct(self) -> int:
+        return self.n - self.faulty
+
+    def quantity(self, text: str) -> Any:
+        return self.protocol.quantity(text, self.n, self.f)
+
+    @cached_property
+    def last_phase(self) -> int | None:
+        if self.model._last_phase is None:
+            return None
+        try:
+            last = self.model._last_phase(self.params)
+        except ModelError:
+            raise
+        except Exception as error:
+            raise ModelError(f"last_phase raised {type(error).__name__}: {error}", where=self.model._where) from None
+        if type(last) is not int or not 0 <= last < MAX_PHASES:
+            raise ModelError(f"last_phase must be from 0 to {MAX_PHASES - 1}, not {last}", where=self.model._where)
+        return last
+
+
+def _setting(model: Model, name: str, text: str) -> str:
+    if name not in model._parameters:
+        raise ByzcheckError(unknown("parameter", name, model._parameters))
+    default, text = model._parameters[name], text.strip()
+    if isinstance(default, bool):
+        if text.lower() not in _TRUTH:
+            raise ByzcheckError(f"parameter {name} is true or false, not {text!r}")
+        return str(_TRUTH[text.lower()]).lower()
+    if isinstance(default, tuple):
+        if text not in default:
+            raise ByzcheckError(unknown(f"value of {name}", text, default))
+    elif "n" in parse(text).names and not model._knows_n:
+        raise ByzcheckError(f"{name}={text} uses n, which the nodes of {model._name} do not know")
+    return text

@@ -1,0 +1,121 @@
+"""Loading a model by bundled name or by path. Both take the same route."""
+
+from __future__ import annotations
+
+import ast
+import codecs
+import hashlib
+import importlib.util
+import linecache
+import os
+import sys
+import traceback
+import types
+from pathlib import Path
+
+from checker.errors import ByzcheckError, ModelError, model_line, unknown
+from checker.limits import MAX_MODEL_BYTES
+from checker.model.definition import Model, first_line
+from checker.model.watchdog import watchdog
+
+_PACKAGE = Path(__file__).parent.parent
+_UNREPEATABLE = {"random", "secrets", "time", "datetime", "uuid", "urandom"}
+
+
+def bundled_folder() -> Path:
+    """A wheel carries the models inside the package; a checkout has them beside it."""
+    checkout = _PACKAGE.parent
+    return checkout / "models" if (checkout / "pyproject.toml").is_file() else _PACKAGE / "bundled"
+
+
+def bundled_models() -> dict[str, Path]:
+    return {path.stem.replace("_", "-"): path for path in sorted(bundled_folder().glob("[a-z]*.py"))}
+
+
+def load(model: str | os.PathLike[str] | Model) -> Model:
+    """The model with this bundled name, or in this file."""
+    if isinstance(model, Model):
+        return _complete(model)
+    name, bundled = os.fspath(model), bundled_models()
+    path = bundled.get(name, Path(name))
+    if name not in bundled and not os.path.isfile(path):
+        if path.suffix == ".py" or os.sep in name:
+            raise ByzcheckError(f"there is no model file {name!r}")
+        raise ByzcheckError(unknown("model", name, bundled))
+    return load_source(_read(path), str(path), bundled_name=name if name in bundled else None)
+
+
+def load_source(source: str, path: str, bundled_name: str | None = None) -> Model:
+    """A model from its text. The path only labels it, so it need not exist on this machine."""
+    try:
+        tree = ast.parse(source, path)
+        code = compile(tree, path, "exec", dont_inherit=True)
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        where = f"{path}:{getattr(error, 'lineno', None) or 1}"
+        raise ModelError(f"syntax error: {getattr(error, 'msg', error)}", "a model is a Python file", where) from None
+    _refuse_unrepeatable(tree, path)
+    module = types.ModuleType("byzcheck_model_" + hashlib.sha256((path + source).encode()).hexdigest()[:16])
+    module.__file__ = path
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
+    try:
+        with watchdog("loading the model"):
+            exec(code, module.__dict__)
+    except ModelError:
+        raise
+    except (Exception, SystemExit) as error:
+        where = model_line(traceback.extract_tb(error.__traceback__)) or path
+        hint = "define it first, or import it from checker" if isinstance(error, NameError) else ""
+        raise ModelError(f"{type(error).__name__}: {error}", hint, where) from None
+    model = module.__dict__.get("model")
+    if not isinstance(model, Model):
+        raise ModelError("the file defines no model", "write model = Model(...), or try `byzcheck new`", f"{path}:1")
+    model._name = bundled_name or Path(path).stem
+    model._summary = first_line(module.__doc__)
+    model._path, model._source, model._is_bundled = path, source, bundled_name is not None
+    return _complete(model)
+
+
+def _complete(model: Model) -> Model:
+    if not model._rules:
+        raise ModelError("the model has no rule", "add a function with @model.rule", model._where)
+    if not model._properties:
+        raise ModelError("the model has no property", 'add one with @model.always("name")', model._where)
+    return model
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_MODEL_BYTES + 1)
+        if len(data) > MAX_MODEL_BYTES:
+            raise ByzcheckError(f"the model file {str(path)!r} is over the limit of {MAX_MODEL_BYTES:,} bytes")
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            data = data.decode("utf-16").encode()
+        return importlib.util.decode_source(data)
+    except OSError as error:
+        raise ByzcheckError(f"cannot read the model file {str(path)!r}: {error.strerror}") from None
+    except (UnicodeError, SyntaxError, LookupError):
+        raise ByzcheckError(f"the model file {str(path)!r} is not text in UTF-8 or UTF-16") from None
+
+
+def _refuse_unrepeatable(tree: ast.AST, path: str) -> None:
+    """Tracing twice catches most rules that are not deterministic. This catches those that rarely show it."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Import(names=aliases):
+                used = {part for alias in aliases for part in alias.name.split(".")} & _UNREPEATABLE
+            case ast.ImportFrom(module=module, names=aliases):
+                used = {*(module or "").split("."), *(alias.name for alias in aliases)} & _UNREPEATABLE
+            case ast.Attribute(attr="urandom"):
+                used = {"urandom"}
+            case ast.Global():
+                used = {"a global variable"}
+            case _:
+                continue
+        if used:
+            raise ModelError(
+                f"the model uses {min(used)}, so its rules are not deterministic",
+                "use choose, local_coin or common_coin, and keep what changes in the node's state",
+                f"{path}:{node.lineno}",
+            )

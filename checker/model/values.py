@@ -1,0 +1,105 @@
+"""The values that states and messages may hold: checked, ordered and shown."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from enum import Enum
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from checker.errors import ModelError
+from checker.limits import MAX_VALUE_DEPTH
+
+T = TypeVar("T")
+
+
+class Opaque:
+    """Something that exists only while a rule runs, and so cannot be stored or sent."""
+
+    storing_hint = "store what the node concluded from it"
+
+
+class Real:
+    """A stand-in for a real number while a rule is traced. It may be stored and sent like a Fraction."""
+
+
+def float_error(what: str, where: str | None = None) -> ModelError:
+    return ModelError(f"{what} is a float", "floats round; use // on whole numbers, or fractions.Fraction", where)
+
+
+def check_value(value: Any, what: str, where: str | None = None, *, plain: bool = False, depth: int = 0) -> None:
+    """Refuse all but deeply immutable values. `plain` ones can also be written to a trace and read back."""
+    if value is None or type(value) in (bool, int, str, Fraction) or isinstance(value, Real):
+        return
+    if depth > MAX_VALUE_DEPTH:
+        raise ModelError(f"{what} is nested over {MAX_VALUE_DEPTH} levels deep", "keep the state finite", where)
+    if isinstance(value, float):
+        raise float_error(what, where)
+    if isinstance(value, Opaque):
+        raise ModelError(f"{what} holds a reading of the inbox or a threshold", value.storing_hint, where)
+    if type(value) in (tuple, frozenset):
+        for item in value:
+            check_value(item, what, where, plain=plain, depth=depth + 1)
+    elif not plain and dataclasses.is_dataclass(value):
+        check_record(value, what, where, depth=depth + 1)
+    elif plain or not isinstance(value, Enum):
+        raise ModelError(
+            f"{what} is a {type(value).__name__}, which is mutable or not supported",
+            "use None, bool, int, str, Fraction, tuple or frozenset",
+            where,
+        )
+
+
+def check_record(record: Any, what: str, where: str | None = None, *, plain: bool = False, depth: int = 0) -> None:
+    """Refuse all but a frozen dataclass whose equality sees everything that it holds."""
+    kind = type(record)
+    options = getattr(kind, "__dataclass_params__", None)
+    if options is None or not options.frozen:
+        raise ModelError(
+            f"{what} is a {kind.__name__}, not an instance of a frozen dataclass",
+            "declare its class with @dataclass(frozen=True), and change it with dataclasses.replace",
+            where,
+        )
+    fields = dataclasses.fields(record)
+    own_equality = not options.eq or not kind.__eq__.__code__.co_filename.startswith("<")
+    hidden = set(getattr(record, "__dict__", ())) - {field.name for field in fields}
+    if own_equality or hidden or not all(field.compare for field in fields):
+        raise ModelError(
+            f"{kind.__name__} holds data that its equality may not see",
+            "keep all data in fields, and drop eq=False, compare=False and __eq__",
+            where,
+        )
+    for field in fields:
+        check_value(getattr(record, field.name), f"{kind.__name__}.{field.name}", where, plain=plain, depth=depth)
+
+
+def show(value: Any) -> str:
+    """A value as a paper would write it. The text is not escaped for any medium."""
+    if isinstance(value, frozenset | set):
+        return "{" + ", ".join(map(show, ordered(value))) + "}"
+    if isinstance(value, tuple):
+        return "(" + ", ".join(map(show, value)) + ")"
+    if isinstance(value, Enum):
+        return value.name
+    if dataclasses.is_dataclass(value):
+        parts = [show(getattr(value, field.name)) for field in dataclasses.fields(value)]
+        return type(value).__name__ + (f"({', '.join(parts)})" if parts else "")
+    return str(value)
+
+
+def sort_key(value: Any) -> tuple[Any, ...]:
+    """A total order that does not depend on hashing, so that every process explores in the same order."""
+    if isinstance(value, int | Fraction):
+        return (0, value)
+    if isinstance(value, frozenset | set):
+        return (1, sorted(map(sort_key, value)))
+    if isinstance(value, tuple):
+        return (2, [sort_key(item) for item in value])
+    if dataclasses.is_dataclass(value):
+        return (3, type(value).__name__, [sort_key(getattr(value, f.name)) for f in dataclasses.fields(value)])
+    return (4, repr(value))
+
+
+def ordered(values: Iterable[T]) -> list[T]:
+    return sorted(values, key=sort_key)

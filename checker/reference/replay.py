@@ -1,0 +1,153 @@
+"""Running a trace from its inputs. Nothing in it is trusted but the choice of steps."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from checker.errors import unknown
+from checker.model import properties as kinds
+from checker.model.values import ordered, show
+from checker.reference.judge import Violation, has_output, name_nodes, violation, witnesses
+from checker.reference.rules import IllegalStep
+from checker.reference.world import Part, World
+from checker.trace.steps import CRASH, Coin, Loop, Path, Trace
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A violation, or the reason why the trace shows none."""
+
+    violation: Violation | None
+    rejection: str = ""
+    bad_step: int | None = None  # counted from 1 in the order of the file; 0 is the start
+
+
+class _Rejected(Exception):
+    def __init__(self, reason: str, step: int | None = None) -> None:
+        self.result = Replay(None, reason if step is None else f"step {step}: {reason}", step)
+
+
+def replay(trace: Trace) -> Replay:
+    try:
+        return Replay(_judge(trace))
+    except _Rejected as rejected:
+        return rejected.result
+
+
+def _judge(trace: Trace) -> Violation:
+    properties = trace.instance.model._properties
+    if trace.property != CRASH and trace.property not in properties:
+        raise _Rejected(unknown("property", trace.property, properties))
+    try:
+        world = World(trace.instance, trace.inputs, trace.roles)
+    except IllegalStep as error:
+        raise _Rejected(str(error), 0) from None
+    claim = properties.get(trace.property)
+    walk = _Walk(allow_crash=claim is None)
+    if isinstance(claim, kinds.Binding):
+        return _unbound(world, claim, trace.path, walk)
+    for leaf, loop in walk.leaves(world, trace.path):
+        if loop is not None:
+            walk.close_loop(leaf, loop)
+        elif trace.path.branches:
+            raise _Rejected(f"a counterexample to {trace.property} is one run, or a loop")
+    if walk.entries:
+        if not isinstance(claim, kinds.Termination):
+            raise _Rejected("only a counterexample to termination has a loop")
+        return walk.endless()
+    if claim is None and world.crash:
+        return Violation(f"{world.crash.where}: {world.crash}", world.phases - 1, ())
+    found = violation(world, claim) if claim else None
+    if found is None:
+        raise _Rejected(f"every step is possible, but the run does not end in a violation of {trace.property}")
+    return found
+
+
+def _unbound(world: World, claim: kinds.Binding, path: Path, walk: _Walk) -> Violation:
+    stem = next(walk.leaves(world, Path(path.steps)))[0]
+    tosses = [branch.steps[0] for branch in path.branches if branch.steps and isinstance(branch.steps[0], Coin)]
+    if not tosses or len(tosses) != len(path.branches) or len({toss.phase for toss in tosses}) != 1:
+        raise _Rejected("a counterexample to binding has continuations that each begin with the same phase's coin")
+    phase = tosses[0].phase
+    if not stem.coin_is_called(phase):
+        raise _Rejected("no fault-free node calls the coin where the continuations begin", walk.count + 1)
+    reached: dict[Any, list[int]] = {}
+    for branch in path.branches:
+        for leaf, _ in walk.leaves(stem.copy(), branch):
+            reached = witnesses(leaf, claim, ("seen", claim.field), phase) | reached
+    if len(reached) < 2:
+        raise _Rejected(f"every step is possible, but the continuations do not give {claim.field} two values")
+    ways = " and also ".join(f"{show(value)} (at {name_nodes(reached[value])})" for value in ordered(reached))
+    sentence = f"In phase {phase}, when the coin is first called, {claim.field} can still become {ways}."
+    return Violation(sentence, phase, tuple(sorted({node for nodes in reached.values() for node in nodes})))
+
+
+@dataclass
+class _Walk:
+    """Applies a tree of steps, and checks that a loop is a winning strategy for the adversary.
+
+    From a loop mark on, the adversary must answer both values of every coin, and each answer must end at the start
+    of a later phase that equals a marked one up to renaming nodes. Phases share no messages, so it can repeat that.
+    """
+
+    allow_crash: bool
+    count: int = 0
+    entries: list[Counter[Any]] = field(default_factory=list)
+    returns: list[Counter[Any]] = field(default_factory=list)
+    first: tuple[int, tuple[int, ...]] | None = None
+
+    def leaves(self, world: World, path: Path, loop: int | None = None) -> Iterator[tuple[World, int | None]]:
+        """The end of each run, with the phase of its last loop mark."""
+        for position, step in enumerate(path.steps):
+            self.count += 1
+            flips = world.local_flips
+            try:
+                world.apply(step)
+            except IllegalStep as error:
+                raise _Rejected(str(error), self.count) from None
+            if world.crash and not self.allow_crash:
+                raise _Rejected(f"{world.crash.where}: {world.crash}", self.count)
+            if isinstance(step, Loop):
+                loop = step.phase
+                self.entries.append(self._configuration(world, loop))
+                self.first = self.first or (loop, tuple(n for n in world.nodes if not has_output(world, n)))
+            elif loop is not None and (world.local_flips > flips or (isinstance(step, Coin) and position > 0)):
+                raise _Rejected("inside a loop, the adversary must answer both values of a coin", self.count)
+        if not path.branches:
+            yield world, loop
+        elif loop is not None:
+            tosses = [branch.steps[0] if branch.steps else None for branch in path.branches]
+            if not isinstance(tosses[0], Coin) or tosses != [Coin(tosses[0].phase, value) for value in (0, 1)]:
+                raise _Rejected("a loop branches into coin 0 and coin 1", self.count + 1)
+        for branch in path.branches:
+            yield from self.leaves(world.copy(), branch, loop)
+
+    def close_loop(self, world: World, loop: int) -> None:
+        if world.phases - 1 <= loop:
+            raise _Rejected("the loop does not finish a phase", self.count)
+        self.returns.append(self._configuration(world, world.phases - 1))
+
+    def endless(self) -> Violation:
+        if any(end not in self.entries for end in self.returns):
+            raise _Rejected("every step is possible, but a branch does not return to the start of the loop")
+        assert self.first is not None
+        phase, nodes = self.first
+        return Violation(
+            f"From phase {phase} on, whatever the coin shows, the adversary brings the nodes back to where a phase "
+            f"began, and not all of {name_nodes(nodes)} ever output.",
+            phase,
+            nodes,
+        )
+
+    def _configuration(self, world: World, phase: int) -> Counter[Any]:
+        touched = any(p >= phase and part != Part(part.states[:1]) for (p, _), part in world.parts.items())
+        missing = any(not world.part(phase, node).states and node not in world.stopped for node in world.nodes)
+        if touched or missing or world.phases != phase + 1 or any(p >= phase for p in world.coins):
+            raise _Rejected(f"the nodes are not all at the very start of phase {phase}", self.count)
+        if all(has_output(world, node) for node in world.nodes):
+            raise _Rejected("every node has output", self.count)
+        role_of = {node: role for role, node in world.roles.items()}
+        return Counter((world.part(phase, n).state, has_output(world, n), role_of.get(n)) for n in world.nodes)

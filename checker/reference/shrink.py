@@ -1,0 +1,62 @@
+"""Shrinking a counterexample until no step can go."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from checker.budget import Budget
+from checker.reference.replay import replay
+from checker.reference.rules import IllegalStep
+from checker.reference.world import World
+from checker.trace.steps import Deliver, Loop, Path, Step, Trace
+
+# Each try replays the trace, so the work is quadratic. A trace that would need more steps than this is left longer.
+_MAX_WORK = 6_000_000
+
+
+def shrink(trace: Trace, budget: Budget) -> Trace:
+    """Drop a step, and with it all that it made possible, for as long as the rest is still a counterexample."""
+    found = replay(trace).violation
+    assert found is not None
+    start = World(trace.instance, trace.inputs, trace.roles)
+    work = 0
+
+    def is_needed(step: Step) -> bool:
+        # A stuck phase has every fault-free message delivered, so these only go with their broadcast.
+        return isinstance(step, Loop) or (found.stuck and step.phase == found.phase and isinstance(step, Deliver))
+
+    shrinking = True
+    while shrinking:
+        shrinking = False
+        position = len(trace.path)
+        while (position := min(position, len(trace.path)) - 1) >= 0:
+            if work > _MAX_WORK or budget.interrupted or (budget.deadline or float("inf")) < time.monotonic():
+                return trace
+            if is_needed(list(_steps(trace.path))[position]):
+                continue
+            work += len(trace.path)
+            numbers = iter(range(len(trace.path)))
+            path = _possible_part(start.copy(), trace.path, lambda: next(numbers) != position)  # noqa: B023
+            if replay(shorter := replace(trace, path=path)).violation:
+                trace, shrinking = shorter, True
+    return trace
+
+
+def _steps(path: Path) -> Iterator[Step]:
+    yield from path.steps
+    for branch in path.branches:
+        yield from _steps(branch)
+
+
+def _possible_part(world: World, path: Path, keep_next: Callable[[], bool]) -> Path:
+    kept = []
+    for step in path.steps:
+        if keep_next():
+            try:
+                world.apply(step)
+            except IllegalStep:
+                continue
+            kept.append(step)
+    return Path(tuple(kept), tuple(_possible_part(world.copy(), branch, keep_next) for branch in path.branches))

@@ -1,0 +1,58 @@
+"""What a question comes back with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from checker.trace.steps import Trace
+
+Verdict = Literal["holds", "violated", "inconclusive"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The verdict on one property."""
+
+    verdict: Verdict
+    scope: str  # what exactly holds, where it fails, or what was covered
+    reason: str = ""  # what went wrong, or why there is no answer
+    engine: str = ""
+    states: int = 0
+    seconds: float = 0.0
+    vacuous: bool = False  # it holds only because nothing that it speaks of ever happens
+    trace: Path | None = None  # where the counterexample was saved
+    _counterexample: Trace | None = field(default=None, repr=False)
+
+    def to_json(self) -> dict[str, Any]:
+        data = {key: getattr(self, key) for key in ("verdict", "scope", "reason", "engine", "states", "vacuous")}
+        data |= {"seconds": round(self.seconds, 3), "trace": self.trace and str(self.trace)}
+        if self._counterexample:
+            data |= {"n": self._counterexample.instance.n, "f": self._counterexample.instance.f}
+        return data
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """True if every property holds. A failed `assert result` prints the counterexample."""
+
+    model: str
+    properties: dict[str, Finding]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        verdicts = {finding.verdict for finding in self.properties.values()}
+        return "violated" if "violated" in verdicts else "holds" if verdicts == {"holds"} else "inconclusive"
+
+    def __bool__(self) -> bool:
+        return self.verdict == "holds"
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "model": self.model,
+            "properties": {name: finding.to_json() for name, finding in self.properties.items()},
+            "warnings": list(self.warnings),
+        }

@@ -1,0 +1,121 @@
+"""The one place that talks to Z3. Encodings are SMT-LIB text, so what Z3 saw is what `--emit-smt` writes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+import z3
+
+from checker.budget import Budget
+from checker.errors import Undecided
+from checker.files import file_stem, write_new
+
+# Without a time limit from the user, one query may take this long before another engine gets its turn.
+QUERY_SECONDS = 60
+
+
+def number(value: int | Fraction, *, real: bool = False) -> str:
+    if value < 0:
+        return f"(- {number(-value, real=real)})"
+    if value.denominator != 1:
+        return f"(/ {value.numerator}.0 {value.denominator}.0)"
+    return f"{value.numerator}.0" if real else str(value.numerator)
+
+
+def _joined(operator: str, parts: Iterable[str], neutral: str) -> str:
+    listed = [part for part in parts if part != neutral]
+    return f"({operator} {' '.join(listed)})" if len(listed) > 1 else listed[0] if listed else neutral
+
+
+def total(parts: Iterable[str]) -> str:
+    return _joined("+", parts, "0")
+
+
+def every(parts: Iterable[str]) -> str:
+    return _joined("and", parts, "true")
+
+
+def some(parts: Iterable[str]) -> str:
+    return _joined("or", parts, "false")
+
+
+def times(factor: int, term: str) -> str:
+    return "0" if factor == 0 or term == "0" else term if factor == 1 else f"(* {number(factor)} {term})"
+
+
+class Solver:
+    """A growing set of assertions, and questions about it."""
+
+    def __init__(self, budget: Budget, title: str) -> None:
+        self.budget = budget
+        self.title = title
+        self._context = z3.Context()  # its own, so that an answer does not depend on earlier questions
+        self._solver = z3.Solver(ctx=self._context)
+        self._lines: list[str] = []
+        self._given = 0
+        self._sorts: dict[str, str] = {}
+        self._model: Any = None
+
+    def declare(self, hint: str, sort: str = "Int") -> str:
+        """A fresh constant. Its name is the hint, with a number if that is taken."""
+        name = hint if hint not in self._sorts else f"{hint}_{len(self._sorts)}"
+        self._sorts[name] = sort
+        self._lines.append(f"(declare-const {name} {sort})")
+        return name
+
+    def natural(self, hint: str) -> str:
+        name = self.declare(hint)
+        self.add(f"(>= {name} 0)")
+        return name
+
+    def define(self, hint: str, term: str, sort: str = "Int") -> str:
+        name = self.declare(hint, sort)
+        self.add(f"(= {name} {term})")
+        return name
+
+    def add(self, formula: str) -> None:
+        if formula != "true":
+            self._lines.append(f"(assert {formula})")
+
+    def command(self, text: str) -> None:
+        """Any other SMT-LIB command, such as declare-fun."""
+        self._lines.append(text)
+
+    def is_possible(self, formula: str = "true", *, obligation: str | None = None) -> bool:
+        """Whether the assertions and the formula can all hold.
+
+        Name an obligation where a proof rests on the answer `no`: that is what `--emit-smt` writes.
+        """
+        self.budget.check_time()
+        self.budget.spend(0)
+        question = self.define("question", formula, "Bool")
+        self._solver.from_string("\n".join(self._lines[self._given :]))
+        self._given = len(self._lines)
+        left = self.budget.seconds_left()
+        self._solver.set("timeout", max(1, int(1000 * min(QUERY_SECONDS if left is None else left + 0.01, 10**6))))
+        answer = self._solver.check(z3.Bool(question, self._context))
+        if answer == z3.unknown:
+            reason = self._solver.reason_unknown()
+            self.budget.interrupted |= "keyboard" in reason or "interrupted" in reason
+            self.budget.check_time()
+            raise Undecided(f"Z3 answered unknown ({reason})")
+        if answer == z3.sat:
+            self._model = self._solver.model()
+        elif obligation is not None and self.budget.emit_smt:
+            self._emit(obligation, question)
+        return bool(answer == z3.sat)
+
+    def value(self, name: str) -> Any:
+        """A declared constant in the last solution: a bool, an int or a Fraction."""
+        sort = self._sorts[name]
+        value = self._model.eval(getattr(z3, sort)(name, self._context), model_completion=True)
+        return z3.is_true(value) if sort == "Bool" else value.as_long() if sort == "Int" else value.as_fraction()
+
+    def _emit(self, obligation: str, question: str) -> None:
+        assert self.budget.emit_smt is not None
+        comment = ascii(f"{self.title}: {obligation}")
+        header = [f"; {comment}", "(set-logic ALL)", "(set-info :status unsat)"]
+        text = "\n".join([*header, *self._lines, f"(assert {question})", "(check-sat)", ""])
+        write_new(self.budget.emit_smt, file_stem(f"{self.title} {obligation}"), ".smt2", text)

@@ -1,0 +1,1 @@
+"""Counterexamples as data, and their file format."""
