@@ -1,0 +1,117 @@
+"""`byzcheck replay`: run a saved counterexample again, then tell its story or export it."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from rich.console import Console
+from rich.text import Text
+
+from checker.errors import ByzcheckError
+from checker.files import write_atomically
+from checker.reference.replay import Replay, replay
+from checker.render.stepper import Stepper
+from checker.render.story import Line, story_lines, wrapped
+from checker.render.text import plain
+from checker.render.timeline import Timeline
+from checker.trace.format import read
+from checker.trace.steps import Trace
+
+_FORMATS = ("html", "itf", "mermaid", "svg")
+_WIDEST = 120
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.json and args.step:
+        raise ByzcheckError("--step is interactive, so it cannot be combined with --json")
+    exports = _exports(args)
+    trace = read(args.trace, args.model)
+    result = replay(trace)
+    console = Console()
+    width = min(console.width, _WIDEST)
+    if result.violation is None:
+        if not args.json:
+            _print(console, wrapped(f"The violation does not reproduce: {plain(result.rejection)}", width, "bold"))
+        if exports:
+            print("Nothing was exported.", file=sys.stderr)
+    elif exports or not args.json:
+        timeline = Timeline(trace, result.violation)
+        for kind, file in exports.items():
+            write_atomically(file, _export(kind, timeline, args.full))
+        if args.step:
+            _step_through(console, Stepper(timeline, full=args.full, width=width))
+        elif not args.json:
+            _print(console, story_lines(timeline, full=args.full, width=width))
+        for file in exports.values():
+            print(f"Wrote {plain(str(file))}", file=sys.stderr)
+    if args.json:
+        print(json.dumps(_summary(trace, result)))
+    return 0 if result.violation else 1
+
+
+def _exports(args: argparse.Namespace) -> dict[str, Path]:
+    """The files to write. None may be a file that this command reads or writes already."""
+    taken = [(Path(args.trace), "the trace")] + ([(Path(args.model), "the model")] if args.model else [])
+    exports = {kind: file for kind in _FORMATS if (file := getattr(args, kind)) is not None}
+    for kind, file in exports.items():
+        for other, what in taken:
+            if _is_same_file(file, other):
+                raise ByzcheckError(f"--{kind} {str(file)!r} would overwrite {what}; choose another file")
+        taken.append((file, f"the file of --{kind}"))
+    return exports
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:  # one of them does not exist yet
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _export(kind: str, timeline: Timeline, full: bool) -> str:
+    # Imported here because the diagram needs networkx, which takes longer to load than a replay takes.
+    from checker.render.itf import itf
+    from checker.render.mermaid import mermaid
+    from checker.render.page import page
+    from checker.render.svg import svg
+
+    return mermaid(timeline, full=full) if kind == "mermaid" else {"html": page, "itf": itf, "svg": svg}[kind](timeline)
+
+
+def _step_through(console: Console, stepper: Stepper) -> None:
+    lines: list[Line] | None = stepper.greeting()
+    while lines is not None:
+        _print(console, lines)
+        if sys.stdin is None:
+            return
+        try:
+            lines = stepper.answer(input("> " if sys.stdin.isatty() else ""))
+        except EOFError:
+            return
+        except UnicodeDecodeError:
+            raise ByzcheckError("the commands for --step are not text") from None
+
+
+def _print(console: Console, lines: Iterable[Line]) -> None:
+    for line in lines:
+        encodable = line.text.encode(console.encoding, "backslashreplace").decode(console.encoding)
+        console.print(Text(encodable, line.style), soft_wrap=True)
+
+
+def _summary(trace: Trace, result: Replay) -> dict[str, object]:
+    return {
+        "reproduces": result.violation is not None,
+        "verdict": "violated" if result.violation else "inconclusive",
+        "model": trace.instance.model._name,
+        "property": trace.property,
+        "n": trace.instance.n,
+        "f": trace.instance.f,
+        "steps": len(trace.path),
+        "reason": result.violation.sentence if result.violation else result.rejection,
+        "bad_step": result.bad_step,
+    }

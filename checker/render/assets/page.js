@@ -1,0 +1,147 @@
+"use strict";
+// Text from the trace only ever goes into textContent.
+
+const byId = (id) => document.getElementById(id);
+const { start, steps, phaseWord } = JSON.parse(byId("data").textContent);
+const last = steps.length;
+const stepAt = (number) => steps[number - 1];
+const shapes = [...document.querySelectorAll("[data-step]")];
+let position = last;
+
+function element(name, text, className) {
+  const made = document.createElement(name);
+  if (text) made.textContent = text;
+  if (className) made.className = className;
+  return made;
+}
+
+// Steps are numbered across all continuations, so a run is a chain of `previous`.
+function runTo(number) {
+  const run = [];
+  for (; number > 0; number = stepAt(number).previous) run.push(number);
+  return run.reverse();
+}
+
+function nodesAfter(run, phase) {
+  const nodes = start.map((view) => ({ view, before: view, inbox: new Map() }));
+  for (const step of run.map(stepAt)) {
+    const node = nodes[step.node];
+    if (step.view) [node.before, node.view] = [node.view, step.view];
+    if (step.sender !== undefined && step.phase === phase) {
+      if (!node.inbox.has(step.message)) node.inbox.set(step.message, []);
+      node.inbox.get(step.message).push(step.sender);
+    }
+  }
+  return nodes;
+}
+
+function stateCell(node, hasChanged) {
+  const cell = element("td", "", "state");
+  const before = new Set(node.before.fields);
+  node.view.fields.forEach((field, index) => {
+    cell.append(index ? ", " : "", element("span", field, hasChanged && !before.has(field) ? "changed" : ""));
+  });
+  cell.append(element("div", [`${phaseWord} ${node.view.phase}`, node.view.status].filter(Boolean).join("; "), "status"));
+  return cell;
+}
+
+function inboxCell(node) {
+  const cell = element("td", "", "inbox");
+  for (const message of [...node.inbox.keys()].sort()) {
+    const line = element("div", `${message} from `);
+    [...node.inbox.get(message)].sort((a, b) => a - b).forEach((sender, index) => {
+      line.append(index ? "," : "", sender < start.length ? sender : element("span", `${sender}!`, "faulty"));
+    });
+    cell.append(line);
+  }
+  return cell;
+}
+
+function showNodes(run, step) {
+  const phase = step ? step.phase : 0;
+  byId("inbox-heading").textContent = `Inbox of ${phaseWord} ${phase}`;
+  const rows = nodesAfter(run, phase).map((node, number) => {
+    const acts = step?.node === number;
+    const row = element("tr", "", acts ? "acting" : "");
+    row.append(element("th", String(number)), stateCell(node, acts && Boolean(step.view)), inboxCell(node));
+    return row;
+  });
+  byId("nodes").tBodies[0].replaceChildren(...rows);
+}
+
+function showDiagram(run, step) {
+  // At the last step every continuation is shown, since the violation needs them all.
+  const taken = new Set(run);
+  const isFuture = (number) => position < last && !taken.has(number);
+  const used = new Set(step?.uses);
+  for (const shape of shapes) {
+    const number = Number(shape.dataset.step);
+    shape.classList.toggle("future", isFuture(number));
+    shape.classList.toggle("current", number === position);
+    shape.classList.toggle("used", used.has(number));
+  }
+  for (const end of document.querySelectorAll(".end, .ending")) {
+    end.classList.toggle("future", isFuture(Number(end.dataset.after ?? last)));
+  }
+}
+
+function scrollToStep() {
+  const pane = byId("run");
+  const shape = shapes.findLast((candidate) => Number(candidate.dataset.step) === position);
+  if (!shape) return pane.scrollTo(0, 0);
+  const [frame, box] = [pane.getBoundingClientRect(), shape.getBoundingClientRect()];
+  const top = byId("heads").getBoundingClientRect().bottom;
+  if (box.bottom < top + 40 || box.bottom > frame.bottom - 40) pane.scrollTop += box.bottom - (top + frame.bottom) / 2;
+  if (box.right < frame.left + 40 || box.left > frame.right - 40) pane.scrollLeft += box.left - frame.left - 40;
+}
+
+function go(number) {
+  position = Math.max(0, Math.min(last, number));
+  const [run, step] = [runTo(position), stepAt(position)];
+  byId("slider").value = position;
+  byId("position").textContent = `step ${position} of ${last}`;
+  byId("section").textContent = step?.section ?? "";
+  byId("sentence").textContent = step ? `Step ${position}: ${step.sentence}` : "The start";
+  byId("reads").replaceChildren(...(step?.reads ?? []).map((fact) => element("li", `read ${fact}`)));
+  showNodes(run, step);
+  showDiagram(run, step);
+  scrollToStep();
+}
+
+function goToRule(direction) {
+  let number = position + direction;
+  while (stepAt(number)?.routine) number += direction;
+  go(number);
+}
+
+const moves = {
+  start: () => go(0),
+  end: () => go(last),
+  back: () => go(position - 1),
+  forward: () => go(position + 1),
+  "previous-rule": () => goToRule(-1),
+  "next-rule": () => goToRule(1),
+};
+for (const [id, move] of Object.entries(moves)) byId(id).addEventListener("click", move);
+byId("slider").addEventListener("input", (event) => go(Number(event.target.value)));
+
+for (const id of ["causal", "fit"]) {
+  const apply = () => document.body.classList.toggle(id, byId(id).checked);
+  byId(id).addEventListener("change", apply);
+  apply();
+}
+
+document.addEventListener("click", (event) => {
+  const target = event.target.closest("[data-step], [data-go]");
+  if (target) go(Number(target.dataset.step ?? target.dataset.go));
+});
+
+document.addEventListener("keydown", (event) => {
+  const arrows = event.shiftKey ? ["previous-rule", "next-rule"] : ["back", "forward"];
+  const move = { ArrowLeft: arrows[0], ArrowRight: arrows[1], Home: "start", End: "end" }[event.key];
+  if (!move || event.altKey || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  moves[move]();
+});
+
+go(last);

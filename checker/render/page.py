@@ -1,0 +1,111 @@
+"""A counterexample as one self-contained page, with a diagram to step through."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from checker.render import plot
+from checker.render.diagram import HEAD_HEIGHT, Diagram
+from checker.render.events import Event, View, fields
+from checker.render.markup import Content, Markup, asset, fill, tag
+from checker.render.story import round_summary
+from checker.render.timeline import Section, Timeline
+from checker.trace.steps import Ack, Deliver, Lie
+
+_PLOT_WIDTH = 396
+
+
+def page(timeline: Timeline) -> str:
+    script = asset("page.js")
+    expected = [tag("p", tag("b", "Expected: "), timeline.promise)] if timeline.promise else []
+    return fill(
+        "page.html",
+        title=timeline.title,
+        setting=timeline.setting,
+        summary=[expected, tag("p", tag("b", "Found: "), timeline.outcome), tag("p", timeline.cast, class_="hint")],
+        steps=str(len(timeline.events)),
+        diagram=_diagram(timeline),
+        explanation=_explanation(timeline),
+        data=_data(timeline),
+        style=[asset("diagram.css"), asset("page.css")],
+        script=script,
+        script_hash="sha256-" + base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _diagram(timeline: Timeline) -> Iterator[Markup]:
+    diagram = Diagram(timeline)
+    width = diagram.grid.width
+    legend, height = diagram.legend()
+    keys = _picture([diagram.arrowheads(), legend], width, height)
+    yield tag("div", keys, _picture(diagram.heads(), width, HEAD_HEIGHT), id="heads")
+    for section in timeline.sections:
+        if section.title:
+            yield tag("h3", section.title)
+        drawing, height = diagram.section(section)
+        yield _picture(drawing, width, height)
+        if section.ending:
+            yield tag("p", section.ending, class_="ending", data_after=section.last)
+
+
+def _picture(drawing: Content, width: int, height: int) -> Markup:
+    return tag("svg", drawing, width=width, height=height, viewBox=f"0 0 {width} {height}", class_="diagram")
+
+
+def _explanation(timeline: Timeline) -> Iterator[Markup]:
+    for heading, wait in timeline.grouped_waits():
+        shortfalls = [tag("li", text, class_="shortfall") for text in wait.shortfalls]
+        context = [tag("li", text) for text in wait.context]
+        yield tag("section", tag("h2", heading), tag("ul", shortfalls, context, class_="facts"), class_="wait")
+    if len(timeline.rounds) > 1:
+        picture = _picture(plot.plot(timeline, _PLOT_WIDTH), _PLOT_WIDTH, plot.HEIGHT)
+        ranges = tag("ul", (tag("li", round_summary(timeline, after)) for after in range(len(timeline.rounds))))
+        exact = tag("details", tag("summary", "Exact ranges"), ranges)
+        yield tag("section", tag("h2", "Values after each round (number of nodes)"), picture, exact, id="plot")
+    if len(timeline.sections) > 1:
+        rows = (tag("li", _outline(section)) for section in timeline.sections[1:])
+        yield tag("section", tag("h2", "The adversary's plan"), tag("ul", rows), id="branches")
+
+
+def _outline(section: Section) -> Iterator[Content]:
+    first = section.events[0].number if section.events else section.last
+    yield [tag("button", section.title, data_go=first), " "]
+    if section.returns_to:
+        yield ["Then ", tag("button", f"back to step {section.returns_to}", data_go=section.returns_to)]
+    else:
+        yield section.ending
+
+
+def _data(timeline: Timeline) -> Markup:
+    steps = [_step(event, section) for section in timeline.sections for event in section.events]
+    data = {
+        "start": [_view(view) for view in timeline.start.values()],
+        "steps": steps,
+        "phaseWord": timeline.phase_word,
+    }
+    # With no < in it, nothing can end the script element or open a comment inside it.
+    return Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
+
+
+def _step(event: Event, section: Section) -> dict[str, Any]:
+    step = event.step
+    data = {"previous": event.previous, "phase": step.phase, "node": event.node, "sentence": event.sentence}
+    if isinstance(step, Deliver | Lie):
+        data |= {"sender": step.sender, "message": event.message}
+    optional = {
+        "routine": isinstance(step, Deliver | Lie | Ack),
+        "section": section.title,
+        "reads": event.reads,
+        "uses": event.uses,
+        "view": event.view and _view(event.view),
+    }
+    return data | {key: value for key, value in optional.items() if value}
+
+
+def _view(view: View) -> dict[str, Any]:
+    listed = [f"{name}={value}" for name, value in fields(view.state).items()]
+    return {"phase": view.phase, "fields": listed, "status": view.status}
