@@ -1,0 +1,97 @@
+"""The node automaton: what one fault-free node can do in one phase, with guards in place of an inbox."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import networkx as nx
+
+from checker.automaton.guards import Conjunction, Guard
+from checker.automaton.linear import Atom
+from checker.model.execution import Effect, Leave
+from checker.model.instance import Protocol
+
+STOP = Leave("stop")
+
+
+class Location(NamedTuple):
+    """Messages appear as letters. A node with no state takes no part in the phase: only its handlers run."""
+
+    state: Any
+    role: str | None = None
+    has_output: bool = False  # in this phase or an earlier one
+    leave: Leave | None = None
+    sent: frozenset[int] = frozenset()
+    acked: frozenset[int] = frozenset()
+    awaited: frozenset[int] = frozenset()
+    outputs: frozenset[Any] = frozenset()
+    first_mover: bool = False
+    known: frozenset[Atom] = frozenset()  # what it remembers of its inbox, if it remembers at all
+
+    @property
+    def is_waiting(self) -> bool:
+        return self.state is not None and self.leave is None
+
+    @property
+    def is_late(self) -> bool:
+        """It is still in an earlier phase."""
+        return self.state is None and self.leave is None
+
+    def next_start(self) -> Location:
+        """Where it is in the next phase, if this one goes no further."""
+        if self.leave is None:
+            return Location(None, self.role)
+        return Location(self.leave.state, self.role, self.has_output, STOP if self.leave == STOP else None)
+
+
+@dataclass(frozen=True)
+class Edge:
+    """The node takes the `acks`, and then reads its inbox and runs the rule."""
+
+    source: int
+    target: int
+    kind: Literal["rule", "crash", "ack", "toss"]  # toss: it calls the common coin, which reveals it
+    guard: Guard
+    acks: frozenset[int]
+    rule: str = ""
+    effect: Effect | None = None
+    coin: int | None = None  # the value of the common coin, if the rule depends on it
+
+
+class Rest(NamedTuple):
+    """When a node has nothing left to do, given every fault-free message and some faulty ones."""
+
+    views: Guard  # true of its inbox
+    must_fail: tuple[Conjunction, ...]  # false of its inbox for every choice of subsets
+
+
+@dataclass(frozen=True, eq=False)
+class Automaton:
+    protocol: Protocol
+    messages: list[Any]  # by letter
+    locations: list[Location]
+    starts: list[int]
+    edges: list[list[Edge]]  # by source
+    rests: list[Rest]  # by location
+    flips_locally: bool
+
+    @cached_property
+    def index(self) -> dict[Location, int]:
+        return {location: number for number, location in enumerate(self.locations)}
+
+    @cached_property
+    def has_phases(self) -> bool:
+        return any(location.leave and location.leave != STOP for location in self.locations)
+
+    @cached_property
+    def can_crash(self) -> bool:
+        return any(edge.kind == "crash" for edges in self.edges for edge in edges)
+
+    @cached_property
+    def can_loop(self) -> bool:
+        """Whether a node might take steps for ever within one phase."""
+        steps = [(edge.source, edge.target) for edges in self.edges for edge in edges if edge.kind == "rule"]
+        acks = [(edge.source, edge.target) for edges in self.edges for edge in edges if edge.kind == "ack"]
+        return not nx.is_directed_acyclic_graph(nx.DiGraph(steps + acks))

@@ -1,0 +1,27 @@
+"""A candidate counterexample as an engine finds it: moves of a slice, with no nodes named and nothing delivered."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from checker.automaton.slicing import Move, Slice
+
+Moves = tuple[tuple[int, Move], ...]  # each with the place of the node that makes it; a toss carries its value
+
+
+@dataclass(frozen=True)
+class Branch:
+    moves: Moves
+    then: Plan | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One phase, and what follows it."""
+
+    slice: Slice
+    moves: Moves
+    branches: tuple[Branch, ...] = ()
+    then: Plan | None = None
+    ends_at_rest: bool = False
+    is_loop_entry: bool = False

@@ -1,0 +1,221 @@
+"""Dead data: the automaton cut down to what one question can see.
+
+A question sees facts, which are set once and stay set (some node has output 1), and a label on each location. Other
+nodes see a location only as a sender. Locations that agree on all that, now and after every step, are merged. That
+is a branching bisimulation, so it changes no answer, and each merged step can be lifted back to real edges.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from checker.automaton import guards
+from checker.automaton.counting import Sender
+from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
+from checker.automaton.guards import Guard
+from checker.automaton.linear import Atom
+from checker.model.properties import HAS_OUTPUT, OUTPUTS, Key, Property
+
+Fact = tuple[Key, Any]
+CRASHED: Key = ("crashed", "")
+FIRED: Key = ("fired", "")  # its values are the names of rules
+CALLED_COIN: Key = ("called coin", "")
+
+
+@dataclass(frozen=True)
+class Lens:
+    """What a question needs to see of a phase."""
+
+    keys: tuple[Key, ...] = ()
+    ends: bool = False  # where each node starts the next phase
+    rest: bool = False  # states in which nothing more can happen
+    tosses: bool = False  # the moment at which the coin is revealed
+    coarse: bool = False  # try without the guards on all but the last messages, which only adds runs
+    reader: Property | None = field(default=None, compare=False)  # whom to blame for a field that does not exist
+
+
+class RestLabel(NamedTuple):
+    rest: Rest
+    delivered: Sender
+    is_waiting: bool
+    is_silent: bool  # it has no output, and will not reach a later phase; only if the lens asks who has output
+    facts: frozenset[Fact]
+
+
+class Move(NamedTuple):
+    """An edge of a slice."""
+
+    target: int
+    guard: Guard
+    acks: frozenset[int]
+    facts: frozenset[Fact]
+    coin: int | None
+    is_toss: bool
+
+    @property
+    def is_quiet(self) -> bool:
+        """It restricts nobody, and no question sees it."""
+        return not (self.acks or self.facts or self.is_toss) and self.coin is None
+
+
+class Slice:
+    """Places are the merged locations. `moves`, `senders` and `labels` are indexed by place."""
+
+    def __init__(self, automaton: Automaton, lens: Lens, *, merge: bool = True) -> None:
+        self.automaton = automaton
+        self.lens = lens
+        self._merge = merge
+        conjunctions = {atoms for edges in automaton.edges for edge in edges for atoms in edge.guard}
+        self.dropped = _early_letters(automaton, conjunctions) if lens.coarse else frozenset()
+        self._cut: dict[Guard, Guard] = {}
+        conjunctions = {atoms for guard in conjunctions for atoms in self._guard((guard,))}
+        self._read = guards.letters_read(conjunctions)
+        # Having to receive a message only matters if receiving it can make some guard false.
+        self._binding = guards.letters_read(conjunctions, harmful=True)
+        if not merge or any(term == guards.ACKED for atoms in conjunctions for a in atoms for term, _ in a.terms):
+            self._read = self._binding = frozenset(range(len(automaton.messages)))
+        self._read_at_rest = guards.letters_read(c for rest in automaton.rests for c in rest.views + rest.must_fail)
+        self._facts = [frozenset(self._location_facts(location)) for location in automaton.locations]
+        self._steps = [[(edge, move) for edge in edges if (move := self._move(edge))] for edges in automaton.edges]
+        looks = [(self._sender(at), self._label(number, at)) for number, at in enumerate(automaton.locations)]
+        self.place, signatures = self._partition(looks)
+        members = {place: number for number, place in reversed(list(enumerate(self.place)))}
+        self.example = [automaton.locations[members[place]] for place in range(len(members))]
+        self.senders = [looks[members[place]][0] for place in range(len(members))]
+        self.labels: list[Any] = [looks[members[place]][1] for place in range(len(members))]
+        self.moves = [list(signatures[members[place]]) for place in range(len(members))]
+
+    def place_of(self, start: Location) -> int:
+        return self.place[self.automaton.index[start]]
+
+    def start_facts(self, start: Location) -> frozenset[Fact]:
+        return self._facts[self.automaton.index[start]]
+
+    def lift(self, location: int, move: Move, coin: int) -> list[Edge]:
+        """The fewest real edges that make the move: unseen ones, its own, and quiet ones that were fused to it."""
+        queue: deque[tuple[int, bool, list[Edge]]] = deque([(location, False, [])])
+        seen = {(location, False)}
+        while True:
+            at, has_moved, edges = queue.popleft()
+            if has_moved and self.place[at] == move.target:
+                return edges
+            for edge, step in self._steps[at]:
+                if edge.coin not in (None, coin):
+                    continue
+                unseen = step._replace(coin=None) if not self.lens.tosses else step
+                is_free = unseen.is_quiet and step.guard == guards.TRUE
+                stays = self.place[edge.target] == self.place[at]
+                fits = step._replace(target=move.target, coin=move.coin) == move and (
+                    move.coin is None or step.coin == move.coin
+                )
+                for flag in [has_moved] * (is_free and (has_moved or stays)) + [True] * (fits and not has_moved):
+                    if (edge.target, flag) not in seen:
+                        seen.add((edge.target, flag))
+                        queue.append((edge.target, flag, [*edges, edge]))
+
+    def _guard(self, guard: Guard) -> Guard:
+        if self.dropped and guard not in self._cut:
+            self._cut[guard] = guards.any_of([atom for atom in atoms if self._keeps(atom)] for atoms in guard)
+        return self._cut.get(guard, guard)
+
+    def _keeps(self, atom: Atom) -> bool:
+        return not guards.letters_read([(atom,)]) & self.dropped
+
+    def _sender(self, at: Location) -> Sender:
+        return Sender(at.acked & self._binding, at.sent & self._read, at.role)
+
+    def _read_field(self, state: Any, name: str) -> Any:
+        assert self.lens.reader is not None
+        return self.lens.reader.read(state, name)
+
+    def _location_facts(self, at: Location) -> Iterator[Fact]:
+        for key in self.lens.keys:
+            kind, name = key
+            if key == OUTPUTS:
+                yield from ((key, value) for value in at.outputs)
+            elif kind == "seen" and at.state is not None and self._read_field(at.state, name) is not None:
+                yield key, self._read_field(at.state, name)
+            elif kind == "after" and at.leave and at.leave != STOP and not at.first_mover:
+                yield key, self._read_field(at.leave.state, name)
+
+    def _label(self, number: int, at: Location) -> Hashable:
+        tracks_output = HAS_OUTPUT in self.lens.keys
+        if self.lens.ends:
+            return at.next_start() if tracks_output else at.next_start()._replace(has_output=False)
+        rest = self.automaton.rests[number]
+        if not self.lens.rest or rest.views == guards.FALSE:
+            return None
+        facts: set[Fact] = {(HAS_OUTPUT, at.has_output)} if tracks_output else set()
+        facts |= {(k, self._read_field(at.state, k[1])) for k in self.lens.keys if k[0] == "final" and at.state}
+        sent = at.sent & self._read_at_rest
+        is_silent = tracks_output and not at.has_output and at.leave in (None, STOP)
+        return RestLabel(rest, Sender(sent, sent, at.role), at.is_waiting, is_silent, frozenset(facts))
+
+    def _move(self, edge: Edge) -> Move | None:
+        facts = self._facts[edge.target] - self._facts[edge.source]
+        if edge.kind == "crash":
+            if CRASHED not in self.lens.keys:  # a question of its own has shown that no run gets here
+                return None
+            facts = frozenset({(CRASHED, True)})
+        elif edge.kind == "toss" and not self.lens.tosses:
+            return None
+        if edge.kind == "rule" and FIRED in self.lens.keys:
+            facts |= {(FIRED, edge.rule)}
+        if edge.coin is not None and CALLED_COIN in self.lens.keys:
+            facts |= {(CALLED_COIN, True)}
+        acks = edge.acks & self._binding
+        return Move(edge.target, self._guard(edge.guard), acks, facts, edge.coin, edge.kind == "toss")
+
+    def _partition(self, looks: list[tuple[Sender, Hashable]]) -> tuple[list[int], list[dict[Move, None]]]:
+        # Guards and sets are slow to hash, so the refinement works on numbers that stand for them.
+        kinds: dict[Move, int] = {}
+        steps = [
+            [(kinds.setdefault(move._replace(target=0, coin=None), len(kinds)), move.coin, move.target) for _, move in s]
+            for s in self._steps
+        ]
+        free = {number for kind, number in kinds.items() if kind.is_quiet and kind.guard == guards.TRUE}
+        place = _numbered(looks if self._merge else range(len(looks)))
+        while True:
+            signatures = [self._signature(at, steps, place, free) for at in range(len(looks))]
+            finer = _numbered(zip(place, map(frozenset, signatures), strict=True))
+            if finer == place:
+                break
+            place = finer
+        moves = list(kinds)
+        return place, [{moves[k]._replace(target=t, coin=coin): None for k, coin, t in s} for s in signatures]
+
+    def _signature(
+        self, location: int, steps: list[list[tuple[int, int | None, int]]], place: list[int], free: set[int]
+    ) -> dict[tuple[int, int | None, int], None]:
+        """The moves from a location, and from those that it can reach unseen within its place."""
+        signature: dict[tuple[int, int | None, int], None] = {}
+        unseen = [location]
+        for at in unseen:
+            own = {(kind, coin, place[target]) for kind, coin, target in steps[at]}
+            for kind, coin, target in steps[at]:
+                if coin is not None and not self.lens.tosses and (kind, 1 - coin, place[target]) in own:
+                    coin = None
+                if kind not in free or coin is not None or place[target] != place[location]:
+                    signature[kind, coin, place[target]] = None
+                elif target not in unseen:
+                    unseen.append(target)
+        return signature
+
+
+def _numbered(items: Any) -> list[int]:
+    numbers: dict[Any, int] = {}
+    return [numbers.setdefault(item, len(numbers)) for item in items]
+
+
+def _early_letters(automaton: Automaton, conjunctions: set[guards.Conjunction]) -> frozenset[int]:
+    """The messages that are read apart from those that a node sends last."""
+    groups = [guards.letters_read(group) for group in guards.connected({(a,) for c in conjunctions for a in c})]
+
+    def lateness(letters: frozenset[int]) -> int:
+        return max(min((len(at.sent) for at in automaton.locations if m in at.sent), default=0) for m in letters)
+
+    latest = max((lateness(group) for group in groups if group), default=0)
+    return frozenset().union(*(group for group in groups if group and lateness(group) < latest))
