@@ -22,7 +22,6 @@ class Diagram:
     def __init__(self, timeline: Timeline) -> None:
         self.timeline, self.grid = timeline, Grid(timeline)
         self.past = causal_past(timeline)
-        self.read = {number for event in timeline.events for number in event.uses}
         # A message has the colour of the value in it, so that the eye can follow a value through the run.
         values = ordered({_payload(message) for event in timeline.events for message in event.sends} - {()})
         self.colours = {value: f"c{i}" for i, value in enumerate(values)} if len(values) <= _COLOURS else {}
@@ -54,7 +53,7 @@ class Diagram:
         keys = [(colour, f"carries {', '.join(map(show, value))}") for value, colour in self.colours.items()]
         if any(isinstance(e.step, Deliver) and self._colour(e.step.message) == "c" for e in events):
             keys.append(("c", "other message" if keys else "message"))
-        if any(isinstance(e.step, Deliver) and e.number not in self.read for e in events):
+        if any(isinstance(e.step, Deliver) and e.number not in self.timeline.read for e in events):
             keys.append(("c unread", "no rule reads it"))
         if any(isinstance(e.step, Lie) for e in events):
             equivocates = any(event.contradicts for event in events)
@@ -107,7 +106,7 @@ class Diagram:
             return markup([source, _arrow(start, middle - 14, end + box.width // 2, middle, "lie")])
         sent = layout.boxes[event.origin].bottom if event.origin in layout.boxes else 0
         return _arrow(
-            start, sent, end, box.top, self._colour(step.message) + " unread" * (event.number not in self.read)
+            start, sent, end, box.top, self._colour(step.message) + " unread" * (event.number not in self.timeline.read)
         )
 
     def _box(self, event: Event, box: Box) -> Markup:

@@ -25,7 +25,7 @@ class Event:
     causes: list[int] = field(default_factory=list)
     message: str = ""  # of a delivery or an ACK
     origin: int | None = None  # the step that broadcast that message
-    contradicts: str = ""  # what the same faulty sender told another node instead
+    contradicts: str = ""  # what the same faulty sender sent to another node instead
     reads: list[str] = field(default_factory=list)
     uses: list[int] = field(default_factory=list)  # the deliveries behind those reads
     sends: tuple[Any, ...] = ()
@@ -45,7 +45,7 @@ class Event:
             case Deliver(_, sender, receiver):
                 return f"node {receiver} receives {self.message} from node {sender}"
             case Lie(_, sender, receiver):
-                contrast = f", but told {self.contradicts}" if self.contradicts else ""
+                contrast = f", but sent {self.contradicts}" if self.contradicts else ""
                 return f"faulty node {sender} tells node {receiver} {self.message}{contrast}"
             case Ack(_, node):
                 return f"node {node} gets the ACK for {self.message}: every fault-free node has it"
@@ -96,7 +96,7 @@ class Recorder:
         self.last_rule: dict[tuple[int, int], int] = {}  # (phase, node): its last step that ran a rule
         self._broadcasts: dict[tuple[int, int, Any], int] = {}
         self._tosses: dict[int, int] = {}
-        self._arrivals: dict[tuple[int, int], list[int]] = {}  # runs parallel to each inbox
+        self.arrivals: dict[tuple[int, int], list[int]] = {}  # runs parallel to each inbox
         self._deliveries: dict[tuple[int, int, Any], list[int]] = {}
         self._told: dict[tuple[int, int, type], dict[int, dict[Any, None]]] = {}
 
@@ -105,7 +105,7 @@ class Recorder:
         twin.world = self.world.copy()
         twin.views, twin.latest, twin.last_rule = dict(self.views), dict(self.latest), dict(self.last_rule)
         twin._broadcasts, twin._tosses = dict(self._broadcasts), dict(self._tosses)
-        twin._arrivals = {key: list(steps) for key, steps in self._arrivals.items()}
+        twin.arrivals = {key: list(steps) for key, steps in self.arrivals.items()}
         twin._deliveries = {key: list(steps) for key, steps in self._deliveries.items()}
         twin._told = {key: {node: dict(got) for node, got in told.items()} for key, told in self._told.items()}
         return twin
@@ -135,7 +135,7 @@ class Recorder:
 
     def _arrive(self, step: Deliver | Lie, event: Event) -> None:
         event.node, event.message = step.receiver, plain(show(step.message))
-        self._arrivals.setdefault((step.phase, step.receiver), []).append(event.number)
+        self.arrivals.setdefault((step.phase, step.receiver), []).append(event.number)
         if isinstance(step, Deliver):
             event.origin = self._broadcasts[step.phase, step.sender, step.message]
             event.causes.append(event.origin)
@@ -145,7 +145,7 @@ class Recorder:
         told.setdefault(step.receiver, {})[step.message] = None
         for other, messages in told.items():
             if step.message not in messages:
-                event.contradicts = f"node {other} {plain(show(next(iter(messages))))}"
+                event.contradicts = f"{plain(show(next(iter(messages))))} to node {other}"
                 break
 
     def _fire(self, step: Fire, event: Event) -> None:
@@ -157,7 +157,7 @@ class Recorder:
         world.apply(step)
         after = world.part(phase, node)
         event.node, event.reads = node, [plain(fact) for fact in observed.summary()]
-        event.uses = [self._arrivals[phase, node][position] for position in sorted(observed.positions)]
+        event.uses = [self.arrivals[phase, node][position] for position in sorted(observed.positions)]
         event.causes += [self._tosses[phase]] if observed.called_coin else []
         self.last_rule[phase, node] = event.number
         if world.crash or effect is None:
@@ -175,7 +175,7 @@ class Recorder:
         event.changes = [text for text in [assignments(state, before.state)] if text and not moved_on]
         event.changes += [f"OUTPUTS {plain(show(value))}" for value in outputs] + ["stops"] * stopped
         if moved_on:
-            event.changes.append(f"enters {phase_word(world)} {phase + 1} with {_entry(state)}")
+            event.changes.append(f"enters {phase_word(world)} {phase + 1} with {brief(state)}")
         all_outputs = tuple(dict.fromkeys([*self.views[node].outputs, *outputs]))
         event.view = View(phase + moved_on, state, all_outputs, after.awaited, stopped)
 
@@ -184,7 +184,7 @@ def phase_word(world: World) -> str:
     return "round" if world.instance.model._is_numeric else "phase"
 
 
-def _entry(state: Any) -> str:
-    """The state in which a node enters a phase, without the fields that are at their defaults."""
+def brief(state: Any) -> str:
+    """A state without the fields that are at their defaults."""
     given = [f.name for f in dataclasses.fields(state) if getattr(state, f.name) != f.default]
     return plain(", ".join(f"{name}={show(getattr(state, name))}" for name in given) or "its default state")

@@ -15,7 +15,7 @@ LINE = 13  # the height of a line of text, in pixels
 CHARACTER = 6.7  # the width of a character of the 11 px monospace font, rounded up
 _PADDING = 6
 _GAP = 8
-_FLIGHT = 30  # the least drop of a fault-free message
+_FLIGHT = 30  # the least drop of a message from one fault-free node to another
 _MAX_LINES = 8
 
 
@@ -79,7 +79,8 @@ def lay_out(timeline: Timeline, section: Section, grid: Grid) -> Layout:
             after_box = dict(free)
         elif isinstance(event.step, Deliver):
             sent = layout.boxes[event.origin].bottom if event.origin in layout.boxes else 0
-            box = Box(max(free[event.node], after_box[event.node] + 2 * _GAP, sent + _FLIGHT))
+            flight = 0 if event.step.sender == event.node else _FLIGHT
+            box = Box(max(free[event.node], after_box[event.node] + 2 * _GAP, sent + flight))
             free[event.node] = box.bottom
         else:
             gap = _GAP if isinstance(event.step, Fire) or free[event.node] > after_box[event.node] else 3

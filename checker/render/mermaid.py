@@ -52,7 +52,7 @@ def _statement(timeline: Timeline, event: Event) -> str:
         case Deliver(_, sender, receiver):
             return f"N{sender}->>N{receiver}: {_text(f'{event.number}. {event.message}')}"
         case Lie(_, sender, receiver):
-            contrast = f", but told {event.contradicts}" if event.contradicts else ""
+            contrast = f", but sent {event.contradicts}" if event.contradicts else ""
             return f"N{sender}--xN{receiver}: {_text(f'{event.number}. faulty {event.message}{contrast}')}"
         case Ack(_, node):
             return f"Note over N{node}: {_text(f'{event.number}. ACK {event.message}')}"

@@ -16,7 +16,7 @@ from checker.render.story import round_summary
 from checker.render.timeline import Section, Timeline
 from checker.trace.steps import Ack, Deliver, Lie
 
-_PLOT_WIDTH = 396
+_PLOT_WIDTH = 436
 
 
 def page(timeline: Timeline) -> str:

@@ -36,7 +36,7 @@ def plot(timeline: Timeline, width: int) -> Markup:
         parts.append(tag("polyline", tag("title", f"node {node}"), points=_points(course), class_="course"))
     every = -int(-_LABEL_ROOM // pitch)  # label only as many rounds as there is room for
     for after, values in enumerate(rounds):
-        labelled = (len(rounds) - 1 - after) % every == 0
+        labelled = after == 0 or (after >= every and (len(rounds) - 1 - after) % every == 0)
         taken: list[int] = []
         for value, count in sorted(Counter(values.values()).items()):
             holders = ", ".join(str(node) for node in values if values[node] == value)

@@ -131,6 +131,7 @@ class Group(frozenset[int]):
 def _joined(left: str, sign: str, right: str) -> str:
     def operand(name: str, may_chain: bool) -> str:
         others = {"&", "|", "+", "-", "*", "//"} - ({sign} if may_chain else set())
+        others -= {"*", "//"} if sign in "+-" else set()
         return f"({name})" if others.intersection(name.split(" ")) else name
 
     name = f"{operand(left, True)} {sign} {operand(right, sign in '&|+*')}"

@@ -51,7 +51,7 @@ class Observed(ConcreteExecution):
                 tests.setdefault(comparison.subject, {})[comparison.fact] = None
         notes = {subject: ", ".join(facts) for subject, facts in tests.items()}
         found = [f"{fact} ({notes.pop(subject)})" if subject in notes else fact for subject, fact in self.facts.items()]
-        return found + [f"{subject}: {note}" for subject, note in notes.items()]
+        return list(dict.fromkeys(found)) + [f"{subject}: {note}" for subject, note in notes.items()]
 
     def senders(self, message: Any) -> Group:
         members = super().senders(message)
@@ -168,7 +168,8 @@ class Observed(ConcreteExecution):
         file, frame = self.rule.function.__code__.co_filename, inspect.currentframe()
         while frame and frame.f_code.co_filename != file:
             frame = frame.f_back
-        return "".join(linecache.getlines(file)), frame.f_lineno if frame else 0
+        source = self.model._source if file == self.model._path else "".join(linecache.getlines(file))
+        return source, frame.f_lineno if frame else 0
 
 
 class _ObservedNumbers(SortedNumbers):

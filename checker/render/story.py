@@ -111,17 +111,27 @@ class _Lanes:
         for phase, events in itertools.groupby(shown, lambda event: event.step.phase):
             if self.has_phases:
                 yield from self._row(None, {}, f"-- {self.timeline.phase_word} {phase} --", "cyan")
-            for _, group in itertools.groupby(events, lambda event: event.number if full else _fold_key(event)):
+            for _, group in itertools.groupby(events, lambda event: event.number if full else self._fold_key(event)):
                 yield from self._rows(list(group))
         yield from wrapped(section.ending, self.width, "bold")
+
+    def _fold_key(self, event: Event) -> object:
+        """A row is shared by a faulty node's messages to one receiver, and by nodes that do the very same."""
+        if isinstance(event.step, Lie):
+            return event.step.sender, event.step.receiver
+        if isinstance(event.step, Fire) and self.has_room:
+            return event.step.rule, event.effects, event.reads, event.number in self.timeline.evidence
+        return event.number
 
     def _rows(self, group: Sequence[Event]) -> Iterator[Line]:
         event = group[0]
         match event.step:
-            case Fire(_, node, rule):
+            case Fire(rule=rule):
                 text = f"{plain(rule)}: {'; '.join(event.effects) or 'no change'}"
                 style = "bold" if event.number in self.timeline.evidence and not self.timeline.waits else ""
-                yield from self._row(event.number, {node: str(node)}, text, style)
+                yield from self._row(
+                    event.number, {e.node: str(e.node) for e in group if e.node is not None}, text, style
+                )
                 for text in _packed(event.reads, self.width - len(self._margin(None, {}))):
                     yield from self._row(None, {}, text, "dim")
             case Lie(_, sender, receiver):
@@ -165,11 +175,6 @@ def _packed(reads: Sequence[str], width: int) -> list[str]:
         else:
             lines.append(f"  {'    ' if lines else 'read'} {fact}")
     return lines
-
-
-def _fold_key(event: Event) -> object:
-    """A faulty node's messages to one receiver share a row."""
-    return (event.step.sender, event.step.receiver) if isinstance(event.step, Lie) else event.number
 
 
 def _lie(copies: Sequence[Event]) -> str:

@@ -11,8 +11,8 @@ from checker.model import properties as kinds
 from checker.model.values import ordered, show
 from checker.reference.judge import Violation, name_nodes, round_values, witnesses
 from checker.reference.world import World
-from checker.render.events import Event, Recorder, assignments, phase_word
-from checker.render.text import plain
+from checker.render.events import Event, Recorder, brief, phase_word
+from checker.render.text import counted, plain
 from checker.render.waits import Wait, waits
 from checker.trace.steps import CRASH, Coin, Loop, Path, Trace
 
@@ -40,6 +40,7 @@ class Timeline:
         self.sections: list[Section] = []
         self.waits: dict[int, tuple[Wait, ...]] = {}
         self.rounds: list[dict[int, Fraction]] = []  # the nodes' numbers before each round, and after the last
+        self.read: set[int] = set()  # the deliveries that a rule reads, or that a stuck node looks at
         self.evidence: set[int] = set()  # the steps at which the violation shows
         world = World(trace.instance, trace.inputs, trace.roles)
         recorder = Recorder(world)
@@ -129,6 +130,7 @@ class Timeline:
             event = recorder.take(step, len(self.events) + 1)
             self.events.append(event)
             section.events.append(event)
+            self.read.update(event.uses)
             if isinstance(step, Loop):
                 self._loops.starts.setdefault(_configuration(recorder), event)
         section.last = recorder.last
@@ -149,6 +151,8 @@ class Timeline:
             self.evidence.update(recorder.latest.values())
         elif self.violation.stuck:
             self.waits = {node: waits(world, phase, node) for node in culprits}
+            for node, node_waits in self.waits.items():
+                self.read.update(recorder.arrivals[phase, node][i] for wait in node_waits for i in wait.positions)
             self.evidence.update(recorder.latest[node] for node in culprits if node in recorder.latest)
         else:
             last_rules = [recorder.last_rule[phase, node] for node in culprits if (phase, node) in recorder.last_rule]
@@ -160,7 +164,7 @@ class Timeline:
         start = self._loops.starts.get(configuration)
         if start is not None:
             section.returns_to = start.number
-            states = sorted(f"{count} with {assignments(state)}" for (state, _, _), count in configuration)
+            states = sorted(f"{counted(count, 'node')} with {brief(state)}" for (state, _, _), count in configuration)
             section.ending = (
                 f"Back at the loop's start (step {start.number}), up to the names of the nodes: {'; '.join(states)}."
             )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from checker.model.definition import Rule
@@ -20,6 +20,7 @@ class Wait:
     condition: str  # the label of the `require`, or else its source
     shortfalls: tuple[str, ...]
     context: tuple[str, ...]  # what the names in the shortfalls stand for, and what has arrived
+    positions: frozenset[int] = field(compare=False)  # of the inbox entries that the rule reads
 
 
 def waits(world: World, phase: int, node: int) -> tuple[Wait, ...]:
@@ -57,23 +58,23 @@ def _best(attempts: list[Observed]) -> Wait | None:
     if not all(attempt.failed_condition for attempt in attempts):
         return None  # the rule can fire, but it would change nothing
     best = max(attempts, key=lambda a: (a.waits_passed, -sum(comparison.gap for comparison in _relevant(a))))
-    nearest: dict[tuple[Any, ...], Comparison] = {}
-    for attempt in attempts:
-        if (attempt.waits_passed, attempt.failed_condition) == (best.waits_passed, best.failed_condition):
-            for comparison in _relevant(attempt):
-                key = (comparison.subject, comparison.relation, comparison.bound_name or comparison.bound)
-                nearest[key] = min(nearest.get(key, comparison), comparison, key=lambda c: c.gap)
-    if always_false := _false(nearest.values()):
-        lines = [_shortfall(c, "at best " if len(attempts) > 1 else "") for c in always_false]
+    rivals = [a for a in attempts if (a.waits_passed, a.failed_condition) == (best.waits_passed, best.failed_condition)]
+    tables = [{(c.subject, c.relation, c.bound_name or c.bound): c for c in _relevant(a)} for a in rivals]
+    # Python skips the rest of an `and`, so "at best" can be said only of what every attempt compared.
+    shared = [key for key in tables[0] if all(key in table for table in tables)]
+    nearest = [min((table[key] for table in tables), key=lambda c: c.gap) for key in shared]
+    if always_false := _false(nearest):
+        lines = [_shortfall(c, "at best " * (len(attempts) > 1)) for c in always_false]
     elif false_together := _false(_relevant(best)):  # each can be met, but by no one subset
-        lines = [_shortfall(c, "in the best attempt ") for c in false_together]
+        lines = [_shortfall(c, "in the best attempt " * (len(attempts) > 1)) for c in false_together]
     else:  # the condition wants a comparison to be false
         lines = [f"{c.subject}: {c.fact}" for c in _relevant(best) if not c.only_asks_if_empty]
     context = [f"{name} is {origin}" for name, origin in best.chosen.items()]
     if arrived := [fact for subject, fact in best.facts.items() if subject not in best.chosen]:
-        context.append("received " + "; ".join(arrived))
+        context.append("received " + "; ".join(dict.fromkeys(arrived)))
     shortfalls = tuple(dict.fromkeys(map(plain, lines)))
-    return Wait(plain(best.rule.name), plain(best.failed_condition), shortfalls, tuple(map(plain, context)))
+    rule, condition = plain(best.rule.name), plain(best.failed_condition)
+    return Wait(rule, condition, shortfalls, tuple(map(plain, context)), frozenset(best.positions))
 
 
 def _relevant(attempt: Observed) -> list[Comparison]:
