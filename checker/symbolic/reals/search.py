@@ -1,0 +1,90 @@
+"""Turning a failed proof into a run that the reference semantics confirms."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from checker.budget import Budget
+from checker.errors import Undecided
+from checker.limits import MAX_NODES
+from checker.model.instance import Instance
+from checker.reference.replay import replay
+from checker.reference.rules import IllegalStep
+from checker.reference.shrink import shrink
+from checker.symbolic.reals.cohorts import Cohorts
+from checker.symbolic.reals.cuts import CutPoints
+from checker.symbolic.reals.encoding import Encoding, Question, Subject
+from checker.symbolic.reals.runs import Player
+from checker.symbolic.solver import every
+from checker.trace.steps import Trace
+
+# Groups of inputs, and groups in each later round. Few groups are found sooner and read better.
+WIDTHS = ((2, 2), (2, 3), (3, 4), (5, 5))
+SIZES_TRIED = 8
+SHRINK_SECONDS = 3
+UNIT_RANGE = "(and (= low 0.0) (= high 1.0))"
+
+
+def counterexample(subject: Subject, question: Question) -> Trace:
+    """A violation at the smallest size at which one is found, for a question that the cut points leave open."""
+    tried = []
+    for instance in open_sizes(subject, question):
+        for trace in runs(subject, instance, question, Encoding.violation):
+            if replay(trace).violation:
+                return shortened(trace, subject.budget)
+        tried.append(f"n={instance.n}, f={instance.f}")
+    where = "; ".join(tried) or f"any n up to {MAX_NODES:,}"
+    raise Undecided(f"the proof fails, but its candidate did not replay: no run that shows it was found at {where}")
+
+
+def open_sizes(subject: Subject, question: Question) -> Iterator[Instance]:
+    """The first sizes, by n and then by f, at which the proof fails. It holds at those that are skipped."""
+    if isinstance(subject.sizes, Instance):
+        yield subject.sizes
+        return
+    cuts = CutPoints(subject, question)
+    later = "true"
+    for _ in range(SIZES_TRIED):
+        found = cuts.sizes.smallest(every([cuts.violation(), later]))
+        if found is None or found[0] > MAX_NODES:
+            return
+        yield subject.protocol.at(*found)
+        later = f"(or (> n {found[0]}) (and (= n {found[0]}) (> f {found[1]})))"
+
+
+def runs(subject: Subject, instance: Instance, question: Question, goal: Callable[[Encoding], str]) -> Iterator[Trace]:
+    """Runs that meet the goal, simplest first. Every step is legal, but no property has been judged."""
+    at_size = replace(subject, sizes=instance)
+    ends = 2 if question.kind == "apart" else 1
+    shapes = ((min(inputs, max(2, instance.correct)), min(later, instance.correct)) for inputs, later in WIDTHS)
+    for widths in dict.fromkeys((inputs, *[later] * (question.rounds - 1), ends) for inputs, later in shapes):
+        cohorts = Cohorts(at_size, question, widths)
+        cohorts.solver.add(every([goal(cohorts), cohorts.few_finish()]))
+        if any(map(cohorts.solver.is_possible, (UNIT_RANGE, "true"))):
+            try:
+                yield Player(subject, instance, cohorts.plan()).play(question.kind, question.name)
+            except IllegalStep:
+                continue
+
+
+def rehearse(subject: Subject) -> None:
+    """Check the traced round against the model's Python on one run. It catches a rule that tells the two apart."""
+    cohorts = Cohorts(subject, Question("rehearsal", "outside"), (3, 1))
+    solver, view = cohorts.solver, cohorts.rounds[0][0].view
+    solver.add(every([cohorts.few_finish(), f"(<= n {MAX_NODES})"]))
+    varied = every(f"(distinct {a} {b})" for a, b in itertools.combinations(view.values.values(), 2))
+    if any(map(solver.is_possible, (every([UNIT_RANGE, varied]), UNIT_RANGE, "true"))):
+        instance = subject.protocol.at(solver.value("n"), solver.value("f"))
+        try:
+            Player(subject, instance, cohorts.plan()).play("finishes", "")
+        except IllegalStep as error:
+            raise Undecided(f"the traced rules disagree with a real run: {error}") from None
+
+
+def shortened(trace: Trace, budget: Budget) -> Trace:
+    """Shrinking is quadratic and these runs have little to spare, so a long one is not worked through."""
+    soon = time.monotonic() + SHRINK_SECONDS
+    return shrink(trace, replace(budget, deadline=min(soon, budget.deadline or soon)))
