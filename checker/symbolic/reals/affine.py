@@ -11,6 +11,8 @@ from checker.automaton.linear import Forker, Linear, Terms
 from checker.errors import Undecided
 from checker.model.values import Real, float_error
 
+MAX_COMPARISONS = 64
+
 
 class Count(NamedTuple):
     """A whole number that is linear in n, f and the size of the bag."""
@@ -20,7 +22,7 @@ class Count(NamedTuple):
 
 
 class Rank(NamedTuple):
-    """The index-th smallest value in the bag, or the index-th largest."""
+    """The value at a place in the sorted bag, counted from 1 at either end."""
 
     place: Count
     from_top: bool
@@ -57,6 +59,8 @@ class Recorder:
         if not form.weights:
             return form.constant >= 0
         if form not in self.answers:
+            if len(self.answers) == MAX_COMPARISONS:
+                self.refuse(f"makes over {MAX_COMPARISONS} comparisons of real values in one call")
             self.answers[form] = self.forker.fork(form, 2) == 0
         return self.answers[form]
 

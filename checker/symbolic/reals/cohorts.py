@@ -11,10 +11,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+from checker.limits import MAX_NODES
 from checker.symbolic.reals.affine import OWN
 from checker.symbolic.reals.encoding import Encoding, Question, Subject, View
 from checker.symbolic.reals.runs import Move, Plan
-from checker.symbolic.solver import every, total
+from checker.symbolic.solver import every, number, some, total
+
+UNIT_RANGE = "(and (= low 0.0) (= high 1.0))"
 
 
 class Group(NamedTuple):
@@ -63,6 +66,19 @@ class Cohorts(Encoding):
         self.solver.add(f"(= top (ite (> {one} {other}) {one} {other}))")
         self.solver.add(f"(= bottom (ite (> {one} {other}) {other} {one}))")
 
+    def find(self, goal: str, *wishes: str) -> bool:
+        """Whether a run meets the goal. The solution also grants what wishes it can, and those for a readable run."""
+        cohorts = list(itertools.chain(*self.rounds))
+        spots = [number(spot, real=True) for spot in (-1, 0, 1, 2)]
+        few_lies = every(f"(<= {cohort.view.lies} n)" for cohort in cohorts)
+        plain_lies = every(some(f"(= {lie.value} {spot})" for spot in spots) for c in cohorts for lie in c.lies)
+        if not self.solver.is_possible(goal):
+            return False
+        for wish in (few_lies, UNIT_RANGE, *wishes, plain_lies):
+            if self.solver.is_possible(every([goal, wish])):
+                goal = every([goal, wish])
+        return True
+
     def few_finish(self) -> str:
         """One node from each cohort of the last round is enough for a violation."""
         return every(f"(= {group.size} 1)" for group in self.ends)
@@ -70,9 +86,7 @@ class Cohorts(Encoding):
     def repeats(self) -> str:
         """The run ends as it began, with as many nodes on the lower of two values and as many on the higher."""
         lower, higher = self.inputs
-        return every(
-            f"(= {end.size} (ite (= {end.value} bottom) {lower.size} {higher.size}))" for end in self.ends
-        )
+        return every(f"(= {end.size} (ite (= {end.value} bottom) {lower.size} {higher.size}))" for end in self.ends)
 
     def plan(self) -> Plan:
         """The last solution."""
@@ -104,9 +118,9 @@ class Cohorts(Encoding):
 
     def _round(self, groups: list[Group], width: int, name: str) -> list[Cohort]:
         cohorts: list[Cohort] = []
-        for number in range(width):
+        for index in range(width):
             before = cohorts[-1].acked if cohorts else ["0"] * len(groups)
-            cohorts.append(self._cohort(self.view(f"{name}.cohort{number}"), groups, before))
+            cohorts.append(self._cohort(self.view(f"{name}.cohort{index}"), groups, before))
         return cohorts
 
     def _cohort(self, view: View, groups: list[Group], acked_before: list[str]) -> Cohort:
@@ -122,9 +136,10 @@ class Cohorts(Encoding):
                 solver.add(f"(=> {view.is_whole} (<= {ack} {sender}))")
             if self.round.uses_own_value:
                 solver.add(f"(=> (> {member} 0) (= {view.values[OWN]} {group.value}))")
-        # Moving each lie to the nearest ranked value changes no ranked value.
-        spots = [view.values[rank] for rank in self.round.ranks] or [self.low]
+        # Moving each lie to a ranked value next to it changes no ranked value, so one value for each rank is enough.
+        spots = [solver.declare(f"{view.name}.lie", "Real") for _ in self.round.ranks] or ["low"]
         lies = [Group(solver.natural(f"{view.name}.lies_at"), spot) for spot in spots]
+        solver.add(f"(<= {view.lies} {MAX_NODES})")  # each is a step of the run
         solver.add(f"(= {view.heard} {total(heard)})")
         solver.add(f"(= {view.lies} {total(lie.size for lie in lies)})")
         bag = [Group(count, group.value) for count, group in zip(heard, groups, strict=True)] + lies

@@ -39,7 +39,7 @@ class Share:
 
 @dataclass(frozen=True)
 class Cut:
-    """An upward cut has the class [value, inf), and a downward cut (-inf, value]. What is below it follows from that."""
+    """The class of an upward cut is [value, inf), and the rest is below it. That of a downward cut is (-inf, value]."""
 
     value: str
     upward: bool
@@ -143,7 +143,9 @@ class CutPoints(Encoding):
         solver.add(f"(<= 0 (- {witness.prefix} {prefix}) (- {view.heard} {heard}) (- {population} {cut.below}))")
         if isinstance(quantity, Rank):
             # Under k values are less than the k-th smallest, and at least k are at most that.
-            solver.add(f"(=> {view.uses[quantity]} ({'<' if upward else '>='} (+ {heard} {lies}) {view.place(quantity)}))")
+            solver.add(
+                f"(=> {view.uses[quantity]} ({'<' if upward else '>='} (+ {heard} {lies}) {view.place(quantity)}))"
+            )
         else:
             solver.add(f"(=> {witness.exists} (> {cut.members} 0))")
             solver.add(f"(=> (> {witness.prefix} 0) (> {cut.in_class(prefix, witness.prefix)} 0))")

@@ -13,11 +13,11 @@ from checker.model.expression import parse
 from checker.model.instance import Instance
 from checker.reference.replay import replay
 from checker.reference.rules import IllegalStep
-from checker.symbolic.reals.cohorts import Cohorts
+from checker.symbolic.reals.cohorts import UNIT_RANGE, Cohorts
 from checker.symbolic.reals.encoding import Question, Subject
 from checker.symbolic.reals.proofs import Proof, constant, least_rate, prove, question_for
 from checker.symbolic.reals.runs import Player
-from checker.symbolic.reals.search import UNIT_RANGE, open_sizes, runs, shortened
+from checker.symbolic.reals.search import open_sizes, runs, shortened
 from checker.symbolic.sizes import sizes_meeting
 from checker.symbolic.solver import every
 from checker.trace.steps import Trace
@@ -28,7 +28,9 @@ _ROOT_STEPS = 1024
 
 def round_count(subject: Subject) -> int:
     protocol, sizes = subject.protocol, subject.sizes
-    instance = sizes if isinstance(sizes, Instance) else protocol.at(*next(sizes_meeting(protocol, sizes, subject.budget)))
+    instance = (
+        sizes if isinstance(sizes, Instance) else protocol.at(*next(sizes_meeting(protocol, sizes, subject.budget)))
+    )
     last, last_phase = instance.last_phase, protocol.model._last_phase
     assert last is not None and last_phase is not None
     if not isinstance(sizes, Instance):
@@ -91,7 +93,7 @@ def _repeating(subject: Subject, instance: Instance, name: str, rounds: int, eps
         cohorts.solver.add(every([UNIT_RANGE, cohorts.repeats()]))
         # A last pattern that is cut short may lose as much as a whole one, or less.
         for times in dict.fromkeys((-(-rounds // period), rounds // period)):
-            if cohorts.solver.is_possible(cohorts.exceeds(_root(epsilon, times) + Fraction(1, _ROOT_STEPS))):
+            if cohorts.find(cohorts.exceeds(_root(epsilon, times) + Fraction(1, _ROOT_STEPS))):
                 try:
                     yield Player(subject, instance, cohorts.plan()).repeat(rounds, name)
                 except IllegalStep:
@@ -100,7 +102,7 @@ def _repeating(subject: Subject, instance: Instance, name: str, rounds: int, eps
 
 def _root(value: Fraction, degree: int) -> Fraction:
     """The root, rounded down to a multiple of 1/1024, and at least 0."""
-    low, high = 0, _ROOT_STEPS * (int(max(value, 0)) + 1)
+    low, high = 0, _ROOT_STEPS * (max(0, int(value)) + 1)
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if Fraction(middle, _ROOT_STEPS) ** degree <= value else (low, middle)

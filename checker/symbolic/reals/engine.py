@@ -11,6 +11,7 @@ from checker.errors import ByzcheckError, OutOfBudget, Undecided
 from checker.model import properties as kinds
 from checker.model.instance import Instance, Protocol
 from checker.model.properties import Property
+from checker.model.watchdog import watchdog
 from checker.reference.judge import round_values, width
 from checker.reference.replay import replay
 from checker.reference.world import World
@@ -32,8 +33,9 @@ def decide(protocol: Protocol, claim: Property, sizes: Instance | str, budget: B
     except RaisesAtStart as doubt:
         step = Fire(0, 0, doubt.rule.name)
         trace = Trace(smallest, CRASH, (Fraction(0),) * smallest.correct, {}, Path((step,)))
-        if not replay(trace).violation:
-            raise
+        with watchdog(f"rule {doubt.rule.name}"):
+            if not replay(trace).violation:
+                raise
         return _violated(trace)
     if not prove(subject, NO_EXCEPTION):
         return _violated(_crash(subject))
@@ -125,7 +127,9 @@ def _crash(subject: Subject) -> Trace:
 def _violated(trace: Trace) -> Finding:
     found = replay(trace).violation
     assert found is not None
-    return Finding("violated", scope(trace.instance.protocol, trace.instance), found.sentence, "z3", _counterexample=trace)
+    return Finding(
+        "violated", scope(trace.instance.protocol, trace.instance), found.sentence, "z3", _counterexample=trace
+    )
 
 
 def _ratio(trace: Trace, rounds: int) -> Fraction:

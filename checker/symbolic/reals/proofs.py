@@ -48,7 +48,10 @@ def prove(subject: Subject, question: Question) -> Proof | None:
     if cuts.solver.is_possible():
         return "proved"
     # Nothing meets the constraints. That is right only if no node gets to where the question looks.
-    if question.kind in ("raises", "stuck") or Cohorts(subject, question, [2] * question.rounds + [1]).solver.is_possible():
+    if (
+        question.kind in ("raises", "stuck")
+        or Cohorts(subject, question, [2] * question.rounds + [1]).solver.is_possible()
+    ):
         raise Undecided("the constraints contradict each other although the model has a run, so they prove nothing")
     return "vacuous"
 

@@ -76,6 +76,8 @@ def trace_round(protocol: Protocol, sizes: Instance | str, budget: Budget) -> Ro
 
 def _first_step(at_start: list[Branch]) -> tuple[Rule, Effect]:
     for branch in at_start:
+        if branch.outcome != "waits" and branch.distinct is not None:
+            raise _outside(branch.rule, "can begin a round by reading the inbox")
         if branch.outcome == "raises":
             raise RaisesAtStart(branch)
     steps = [(branch.rule, branch.effect) for branch in at_start if branch.effect]
@@ -83,12 +85,12 @@ def _first_step(at_start: list[Branch]) -> tuple[Rule, Effect]:
         raise _outside(at_start[0].rule, "cannot begin a round, and neither can any other rule")
     send_rule, sent = steps[0]
     if len(sent.sends) != 1 or not carries_own_value(sent.sends[0]):
-        raise _outside(send_rule, "begins a round with something else than one broadcast of the node's value")
+        raise _outside(send_rule, "begins a round with anything but one broadcast of the node's value")
     for branch in at_start:
         if branch.rule is not send_rule and branch.effect:
             raise _outside(branch.rule, f"can begin a round, as {send_rule.name} can")
-        if branch.rule is send_rule and (branch.distinct is not None or not same(branch.effect, sent)):
-            raise _outside(send_rule, "waits, reads the inbox or makes a case distinction before it broadcasts")
+        if branch.rule is send_rule and not same(branch.effect, sent):
+            raise _outside(send_rule, "waits, or makes a case distinction, before it broadcasts")
     return send_rule, sent
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from checker.model.execution import Effect, RuleCrashed
 from checker.model.instance import Instance
+from checker.model.watchdog import watchdog
 from checker.reference.judge import round_values
 from checker.reference.rules import IllegalStep
 from checker.reference.world import World
@@ -115,7 +116,9 @@ class Player:
         if ending == "stuck":
             return
         field, planned = str(self._world.instance.model._value), self._scaled(move.result)
-        for step, outcome in self._world.options(self._phase, node):
+        with watchdog("a rule"):
+            options = list(self._world.options(self._phase, node))
+        for step, outcome in options:
             if ending == "raises":
                 fits = isinstance(outcome, RuleCrashed)
             else:

@@ -25,7 +25,6 @@ from checker.trace.steps import Trace
 WIDTHS = ((2, 2), (2, 3), (3, 4), (5, 5))
 SIZES_TRIED = 8
 SHRINK_SECONDS = 3
-UNIT_RANGE = "(and (= low 0.0) (= high 1.0))"
 
 
 def counterexample(subject: Subject, question: Question) -> Trace:
@@ -62,8 +61,7 @@ def runs(subject: Subject, instance: Instance, question: Question, goal: Callabl
     shapes = ((min(inputs, max(2, instance.correct)), min(later, instance.correct)) for inputs, later in WIDTHS)
     for widths in dict.fromkeys((inputs, *[later] * (question.rounds - 1), ends) for inputs, later in shapes):
         cohorts = Cohorts(at_size, question, widths)
-        cohorts.solver.add(every([goal(cohorts), cohorts.few_finish()]))
-        if any(map(cohorts.solver.is_possible, (UNIT_RANGE, "true"))):
+        if cohorts.find(every([goal(cohorts), cohorts.few_finish()])):
             try:
                 yield Player(subject, instance, cohorts.plan()).play(question.kind, question.name)
             except IllegalStep:
@@ -74,9 +72,8 @@ def rehearse(subject: Subject) -> None:
     """Check the traced round against the model's Python on one run. It catches a rule that tells the two apart."""
     cohorts = Cohorts(subject, Question("rehearsal", "outside"), (3, 1))
     solver, view = cohorts.solver, cohorts.rounds[0][0].view
-    solver.add(every([cohorts.few_finish(), f"(<= n {MAX_NODES})"]))
     varied = every(f"(distinct {a} {b})" for a, b in itertools.combinations(view.values.values(), 2))
-    if any(map(solver.is_possible, (every([UNIT_RANGE, varied]), UNIT_RANGE, "true"))):
+    if cohorts.find(every([cohorts.few_finish(), f"(<= n {MAX_NODES})"]), varied):
         instance = subject.protocol.at(solver.value("n"), solver.value("f"))
         try:
             Player(subject, instance, cohorts.plan()).play("finishes", "")

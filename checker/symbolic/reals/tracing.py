@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from fractions import Fraction
 from typing import Any, Literal, NoReturn
 
@@ -30,9 +29,9 @@ class Branch:
     distinct: bool | None  # None if it reads no bag
     first: Count | None  # the bag's size if it holds only the first senders, and None if it holds all that arrived
     ranks: tuple[Rank, ...]
-    effect: Effect | None = None
-    result: Form | None = None  # the node's value in the next round
-    error: str = ""
+    effect: Effect | None = field(compare=False)
+    result: Form | None  # the node's value in the next round
+    error: str = field(compare=False)
 
 
 class _Tracer(Execution, Numbers):
@@ -88,30 +87,37 @@ class _Tracer(Execution, Numbers):
         self.log.in_model_code = False
         return super()._effect(state, result)
 
-    def _asks_for_senders(self, *_: Any) -> NoReturn:
+    def _asks_for_senders(self, *_: Any, **__: Any) -> NoReturn:
         self.log.refuse("reads the inbox by other means than inbox.numbers")
 
-    def _chooses(self, *_: Any) -> NoReturn:
+    def _chooses(self, *_: Any, **__: Any) -> NoReturn:
         self.log.refuse("makes a free choice")
 
     senders = first_senders = holder = copies = has_role = _asks_for_senders
     choose = choose_subset = common_coin = local_coin = _chooses
 
 
-def branches(protocol: Protocol, sizes: Instance | str, rule: Rule, sent: Effect | None, budget: Budget) -> list[Branch]:
+def branches(
+    protocol: Protocol, sizes: Instance | str, rule: Rule, sent: Effect | None, budget: Budget
+) -> list[Branch]:
     """The rule's paths at the start of a round, or after the step `sent`."""
 
     def run(forker: Forker) -> Branch:
         budget.check_time()
         params = sizes.params if isinstance(sizes, Instance) else protocol.params(N, F)
-        with _recording(forker, f"rule {rule.name} ({rule.where})") as log:
+        with _recording(forker, f"rule {rule.name} ({rule.where})") as log, watchdog(f"rule {rule.name}"):
             return _follow(_Tracer(protocol, params, rule, sent and sent.sends[0], log), protocol, sent)
 
     try:
-        with watchdog(f"rule {rule.name}"):
-            return [branch for _, branch in all_paths(run, sizes.n if isinstance(sizes, Instance) else None)]
+        largest = sizes.n if isinstance(sizes, Instance) else None
+        found, again = ([branch for _, branch in all_paths(run, largest)] for _ in range(2))
+        if found != again:
+            raise NotDeterministic
+        return found
     except NotDeterministic:
-        raise ModelError(f"rule {rule.name} is not deterministic", "keep what changes in the state", rule.where) from None
+        raise ModelError(
+            f"rule {rule.name} is not deterministic", "keep what changes in the state", rule.where
+        ) from None
 
 
 @contextmanager
@@ -153,6 +159,8 @@ def _handed_on(protocol: Protocol, state: Any, log: Recorder) -> Form:
     """The next value. It has to be all that the node remembers, so that every round is like the first."""
     log.in_model_code = True
     value = getattr(state, str(protocol.model._value), None)
+    if isinstance(value, int):  # halving it in the next round would give a float
+        log.refuse(f"hands on the int {value}, where a round begins with a Fraction")
     form = form_of(value)
     if form is None or not same(state, protocol.start_state(value)):
         log.refuse(f"carries more into the next round than the number in {protocol.model._value!r}")
@@ -165,13 +173,13 @@ def same(one: Any, other: Any) -> bool:
         return False
     if isinstance(one, Affine):
         return form_of(one) == form_of(other)
-    if dataclasses.is_dataclass(one):
-        return all(same(getattr(one, field.name), getattr(other, field.name)) for field in dataclasses.fields(one))
+    if is_dataclass(one):
+        return all(same(getattr(one, part.name), getattr(other, part.name)) for part in fields(one))
     if isinstance(one, tuple):
         return len(one) == len(other) and all(map(same, one, other))
     return bool(one == other)
 
 
 def carries_own_value(message: Any) -> bool:
-    values = [getattr(message, field.name) for field in dataclasses.fields(message)]
+    values = [getattr(message, part.name) for part in fields(message)]
     return len(values) == 1 and same(values[0], Affine({OWN: Fraction(1)}))
