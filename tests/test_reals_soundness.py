@@ -3,7 +3,7 @@
 import random
 from fractions import Fraction
 
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from reals_support import MEAN, edited
 
@@ -34,9 +34,11 @@ VALUES = [Fraction(0), Fraction(1), Fraction(0), Fraction(1), Fraction(1, 3)]
 
 @st.composite
 def subjects(draw):
+    update, reading = draw(st.sampled_from(UPDATES)), draw(st.sampled_from(READINGS))
+    assume("//" not in update or reading != "distinct=False")  # an unbounded size cannot be halved
     model = edited(
-        (MEAN, draw(st.sampled_from(UPDATES))),
-        ("distinct=p.distinct", draw(st.sampled_from(READINGS))),
+        (MEAN, update),
+        ("distinct=p.distinct", reading),
         ("received.size >= p.wait", draw(st.sampled_from(GUARDS))),
     )
     n = draw(st.integers(3, 7))

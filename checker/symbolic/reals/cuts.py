@@ -56,8 +56,11 @@ class Cut:
 
 
 class CutPoints(Encoding):
-    def __init__(self, subject: Subject, question: Question) -> None:
+    """Values that a rule compares get a cut on both sides in one round. Over several, that is slow and optional."""
+
+    def __init__(self, subject: Subject, question: Question, *, both_sides: bool = False) -> None:
         super().__init__(subject, question)
+        self.both_sides = both_sides or question.rounds == 1
         if question.kind in ("raises", "stuck"):
             cuts = self._one_node()
         else:
@@ -116,7 +119,8 @@ class CutPoints(Encoding):
         """The cuts that can keep a result from being large, or small. Leaving one out only drops constraints."""
         results = [branch.result for branch in self.round.ending("finishes") if branch.result]
         weighed = [(quantity, upward == (weight > 0)) for result in results for quantity, weight in result.weights]
-        return list(dict.fromkeys([*weighed, *self._compared("finishes")]))
+        compared = [side for side in self._compared("finishes") if self.both_sides or side[1] == upward]
+        return list(dict.fromkeys([*weighed, *compared]))
 
     def _compared(self, outcome: str) -> list[tuple[Quantity, bool]]:
         forms = [comparison.form for branch in self.round.ending(outcome) for comparison in branch.comparisons]

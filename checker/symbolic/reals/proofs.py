@@ -44,7 +44,14 @@ def prove(subject: Subject, question: Question) -> Proof | None:
     cuts = CutPoints(subject, question)
     obligation = "no rule raises" if question.kind == "raises" else question.name
     if cuts.solver.is_possible(cuts.violation(), obligation=obligation):
-        return None
+        if cuts.both_sides or not any(branch.comparisons for branch in subject.round.ending("finishes")):
+            return None
+        run = Cohorts(subject, question, [2, *[3] * (question.rounds - 1), 2])
+        if run.solver.is_possible(run.violation()):  # no need to try harder for a proof
+            return None
+        cuts = CutPoints(subject, question, both_sides=True)
+        if cuts.solver.is_possible(cuts.violation(), obligation=obligation):
+            return None
     if cuts.solver.is_possible():
         return "proved"
     # Nothing meets the constraints. That is right only if no node gets to where the question looks.
