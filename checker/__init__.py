@@ -3,6 +3,7 @@
 These names are the public API. Everything else in the package is private and may change.
 """
 
+from checker.api import check, prove, replay
 from checker.errors import ByzcheckError
 from checker.model.definition import REALS, Model
 from checker.model.inbox import Inbox
@@ -22,6 +23,7 @@ from checker.model.verbs import (
     sent,
     stop,
 )
+from checker.result import Result
 
 __all__ = [
     "REALS",
@@ -29,9 +31,11 @@ __all__ = [
     "Inbox",
     "Model",
     "Params",
+    "Result",
     "Run",
     "acked",
     "broadcast",
+    "check",
     "choose",
     "choose_subset",
     "common_coin",
@@ -39,6 +43,8 @@ __all__ = [
     "local_coin",
     "next_phase",
     "output",
+    "prove",
+    "replay",
     "require",
     "sent",
     "stop",

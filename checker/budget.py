@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from checker.errors import OutOfBudget
+from checker.errors import ByzcheckError, OutOfBudget, Undecided
 
 REDUCTIONS = ("por", "symmetry", "dead-data", "lazy-delivery")
 
@@ -27,6 +30,26 @@ class Budget:
     activity: str = ""
     states: int = 0  # stored so far for the current property
     interrupted: bool = False
+
+    @staticmethod
+    def within(seconds: float | None) -> Budget:
+        if seconds is not None and not 0 < seconds < float("inf"):
+            raise ByzcheckError(f"the timeout must be a positive number of seconds, not {seconds}")
+        return Budget(None if seconds is None else time.monotonic() + seconds, workers=core_count())
+
+    @contextmanager
+    def at_most(self, more_states: int) -> Iterator[None]:
+        """Give an attempt a share of the states. Running out of just that share is no reason to stop altogether."""
+        overall, self.max_states = self.max_states, min(self.states + more_states, self.max_states or sys.maxsize)
+        try:
+            yield
+        except OutOfBudget:
+            self.check_time()
+            if overall is not None and self.states > overall:
+                raise
+            raise Undecided(f"a search of {more_states:,} states did not settle it") from None
+        finally:
+            self.max_states = overall
 
     def seconds_left(self) -> float | None:
         return None if self.deadline is None else self.deadline - time.monotonic()
@@ -53,6 +76,10 @@ class Budget:
                 raise OutOfBudget(f"the memory limit of {self.max_memory // 2**20:,} MB was reached")
         elif about_to_take > 0.7 * min(psutil.virtual_memory().available, _container_room()):
             raise OutOfBudget("the machine's free memory would not hold more states")
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _container_room() -> float:

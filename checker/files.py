@@ -7,9 +7,10 @@ import os
 import re
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from checker.errors import ByzcheckError
 
@@ -29,17 +30,23 @@ def file_stem(text: str) -> str:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    with _draft(path, content) as draft:
-        os.replace(draft, path)
+    with draft_of(path) as stream:
+        stream.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
 
 
 def write_new(folder: Path, stem: str, suffix: str, content: str) -> Path:
     """Write under the first name that is free, or that already has this very content."""
-    with _draft(folder / (stem + suffix), content) as draft:
-        for number in itertools.count(1):
-            path = folder / (stem + (f"-{number}" if number > 1 else "") + suffix)
-            if _claim(draft, path) or (path.is_file() and path.read_bytes() == content.encode()):
-                break
+    data, path = content.encode(), folder / (stem + suffix)
+
+    def publish(draft: Path) -> None:
+        nonlocal path
+        for number in itertools.count(2):
+            if _claim(draft, path) or (path.is_file() and path.read_bytes() == data):
+                return
+            path = folder / f"{stem}-{number}{suffix}"
+
+    with draft_of(path, publish) as stream:
+        stream.write(data)
     return path
 
 
@@ -58,16 +65,20 @@ def _claim(draft: Path, path: Path) -> bool:
 
 
 @contextmanager
-def _draft(path: Path, content: str | bytes) -> Iterator[Path]:
+def draft_of(path: Path, publish: Callable[[Path], None] | None = None) -> Iterator[BinaryIO]:
+    """A hidden file beside the path, which takes the path's place once it is whole."""
     draft = path.parent / f".{uuid.uuid4().hex}.part"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with draft.open("wb") as file:
-                file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            yield draft
+            with draft.open("wb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if publish:
+                publish(draft)
+            else:
+                os.replace(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except (OSError, ValueError) as error:

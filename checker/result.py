@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from checker.trace.steps import Trace
 
@@ -40,6 +40,7 @@ class Result:
     model: str
     properties: dict[str, Finding]
     warnings: tuple[str, ...] = ()
+    _last_failed: ClassVar[Result | None] = None  # for the pytest plugin
 
     @property
     def verdict(self) -> Verdict:
@@ -47,7 +48,14 @@ class Result:
         return "violated" if "violated" in verdicts else "holds" if verdicts == {"holds"} else "inconclusive"
 
     def __bool__(self) -> bool:
+        if self.verdict != "holds":
+            Result._last_failed = self
         return self.verdict == "holds"
+
+    def __repr__(self) -> str:
+        from checker.render.findings import result_text
+
+        return result_text(self)
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -81,6 +81,15 @@ class Automaton:
     def index(self) -> dict[Location, int]:
         return {location: number for number, location in enumerate(self.locations)}
 
+    def start_like(self, start: Location) -> Location:
+        """Most questions forget whether a node has output, but some starts are only reached by nodes that have."""
+        return start if start in self.index else start._replace(has_output=True)
+
+    @cached_property
+    def plain_starts(self) -> list[Location]:
+        """The starts, without regard to who has output."""
+        return list(dict.fromkeys(self.start_like(self.locations[n]._replace(has_output=False)) for n in self.starts))
+
     @cached_property
     def has_phases(self) -> bool:
         return any(location.leave and location.leave != STOP for location in self.locations)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from checker.automaton.slicing import Move, Slice
 
@@ -25,3 +26,10 @@ class Plan:
     then: Plan | None = None
     ends_at_rest: bool = False
     is_loop_entry: bool = False
+
+
+@dataclass(frozen=True)
+class Candidate:
+    inputs: tuple[Any, ...]  # of the fault-free nodes
+    roles: tuple[str | None, ...]  # likewise; faulty nodes hold the rest
+    plan: Plan | None

@@ -21,8 +21,11 @@ from checker.model.properties import HAS_OUTPUT, OUTPUTS, Key, Property
 
 Fact = tuple[Key, Any]
 CRASHED: Key = ("crashed", "")
-FIRED: Key = ("fired", "")  # its values are the names of rules
 CALLED_COIN: Key = ("called coin", "")
+
+
+def fired(rule: str) -> Key:
+    return "fired", rule
 
 
 @dataclass(frozen=True)
@@ -142,7 +145,7 @@ class Slice:
                 yield key, self._read_field(at.leave.state, name)
 
     def _label(self, number: int, at: Location) -> Hashable:
-        tracks_output = HAS_OUTPUT in self.lens.keys
+        tracks_output = HAS_OUTPUT in self.lens.keys or not self._merge
         if self.lens.ends:
             return at.next_start() if tracks_output else at.next_start()._replace(has_output=False)
         rest = self.automaton.rests[number]
@@ -162,8 +165,8 @@ class Slice:
             facts = frozenset({(CRASHED, True)})
         elif edge.kind == "toss" and not self.lens.tosses:
             return None
-        if edge.kind == "rule" and FIRED in self.lens.keys:
-            facts |= {(FIRED, edge.rule)}
+        if edge.kind == "rule" and fired(edge.rule) in self.lens.keys:
+            facts |= {(fired(edge.rule), True)}
         if edge.coin is not None and CALLED_COIN in self.lens.keys:
             facts |= {(CALLED_COIN, True)}
         acks = edge.acks & self._binding
@@ -173,8 +176,8 @@ class Slice:
         # Guards and sets are slow to hash, so the refinement works on numbers that stand for them.
         kinds: dict[Move, int] = {}
         steps = [
-            [(kinds.setdefault(move._replace(target=0, coin=None), len(kinds)), move.coin, move.target) for _, move in s]
-            for s in self._steps
+            [(kinds.setdefault(m._replace(target=0, coin=None), len(kinds)), m.coin, m.target) for _, m in leaving]
+            for leaving in self._steps
         ]
         free = {number for kind, number in kinds.items() if kind.is_quiet and kind.guard == guards.TRUE}
         place = _numbered(looks if self._merge else range(len(looks)))

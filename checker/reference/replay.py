@@ -24,6 +24,16 @@ class Replay:
     rejection: str = ""
     bad_step: int | None = None  # counted from 1 in the order of the file; 0 is the start
 
+    @property
+    def reason(self) -> str:
+        return self.violation.sentence if self.violation else self.rejection
+
+    def __bool__(self) -> bool:
+        return self.violation is not None
+
+    def __repr__(self) -> str:
+        return f"<{'reproduces' if self else 'does not reproduce'}: {self.reason}>"
+
 
 class _Rejected(Exception):
     def __init__(self, reason: str, step: int | None = None) -> None:

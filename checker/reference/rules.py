@@ -73,6 +73,7 @@ class ConcreteExecution(Execution):
 
     def copies(self, message: Any) -> int:
         self.world.asked.add(message)
+        self.world.copies_matter = True
         return sum(got == message for _, got in self.part.inbox)
 
     def numbers(self, kind: type, distinct: bool, first: int | None) -> Numbers:

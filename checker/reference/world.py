@@ -51,6 +51,7 @@ class World:
         # What the rules have been seen to ask, for those who enumerate steps.
         self.asked: set[Any] = set()
         self.order_matters = False
+        self.copies_matter = False
 
     def copy(self) -> World:
         twin = copy.copy(self)

@@ -49,21 +49,23 @@ class Sizes:
         assert count is not None
         return count(term)
 
-    def smallest(self, formula: str = "true") -> tuple[int, int] | None:
+    def smallest(
+        self, formula: str = "true", is_possible: Callable[[str], bool] | None = None
+    ) -> tuple[int, int] | None:
         """The least n, and with it the least f, for which the assertions and the formula can hold."""
-        solver = self.solver
-        if not solver.is_possible(formula):
+        solver, is_possible = self.solver, is_possible or self.solver.is_possible
+        if not is_possible(formula):
             return None
         for name in ("n", "f"):
             low, high = 0, solver.value(name)
             while low < high:
                 middle = min((low + high) // 2, 2 * low + 8)
-                if solver.is_possible(every([formula, f"(<= {name} {middle})"])):
+                if is_possible(every([formula, f"(<= {name} {middle})"])):
                     high = solver.value(name)
                 else:
                     low = middle + 1
             formula = every([formula, f"(= {name} {high})"])
-        solver.is_possible(formula)
+        is_possible(formula)
         return solver.value("n"), solver.value("f")
 
 

@@ -1,0 +1,164 @@
+"""The explicit engine: search with every reduction, and give reductions up while the candidates are spurious."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from checker.analysis.engine import Engine, confirmed
+from checker.automaton.build import GRID, Style
+from checker.automaton.graph import Automaton
+from checker.automaton.plan import Candidate
+from checker.budget import Budget
+from checker.errors import Undecided
+from checker.explorer import game, suspects
+from checker.explorer.layers import Layers
+from checker.model import properties as kinds
+from checker.model.instance import Instance
+from checker.model.properties import Key, Property
+from checker.model.values import show
+from checker.reference.judge import violation
+from checker.reference.search import first_run
+from checker.reference.world import World
+from checker.trace.steps import CRASH, Trace
+
+Suspects = Callable[[Layers], Iterator[Candidate]]
+_CANDIDATES_PER_LEVEL = 60
+_LAST_RESORT_STATES = 30_000
+
+
+class Explicit(Engine):
+    name = "explicit"
+
+    def __init__(self, instance: Instance, phases: int | None, budget: Budget) -> None:
+        super().__init__(instance.protocol, instance, (phases or 1) if instance.model._is_numeric else phases, budget)
+        self.instance = instance
+        self._layers: dict[tuple[Style, bool], Layers] = {}
+        self._stuck: dict[int | None, Trace | None] = {}
+
+    def layers(self, style: Style | None = None) -> Layers:
+        style = style or Style(phases=self.phases)
+        por = "por" not in self.budget.without
+        key = (replace(style, late_ack=style.late_ack and por), por and not style.memory)
+        if key not in self._layers:
+            self._layers[key] = Layers(self.instance, self.budget, *key)
+        return self._layers[key]
+
+    @property
+    def automaton(self) -> Automaton:
+        return self.layers().automaton()
+
+    def counterexample(self, claim: Property) -> Trace | None:
+        if "lazy-delivery" in self.budget.without:
+            return self._unreduced(claim, self.budget)
+        match claim:
+            case kinds.Predicate():
+                return self.with_keys(claim, lambda keys: self._predicate(claim, keys))
+            case kinds.Progress():
+                return self._stuck_run(claim, self.phases)
+            case kinds.Binding():
+                return self._refine(claim, lambda layers: game.unbound(layers, claim, self.phases))
+            case kinds.Termination():
+                return self._endless_run(claim)
+            case kinds.StaysInRange() | kinds.Shrinks():
+                style = Style()
+                if isinstance(claim, kinds.Shrinks) and claim.after_acks is not None:
+                    style = Style(late_ack=False, first_movers=int(self.instance.quantity(claim.after_acks)))
+                return self._refine(claim, lambda layers: suspects.out_of_range(layers, claim, self.phases or 1), style)
+        raise Undecided("a grid does not reach the last round; use --engine z3")
+
+    def crash(self, phases: int | None = 0) -> Trace | None:
+        """Over the reals it looks as far as any property does."""
+        claims = self.protocol.model._properties.values()
+        further = max((claim.rounds - 1 for claim in claims if isinstance(claim, kinds.Shrinks)), default=0)
+        phases = (self.phases and self.phases + further) if phases == 0 else phases
+        style = Style(phases=phases)
+        if not self.layers(style).automaton().can_crash and not self.protocol.model._is_numeric:
+            return None
+        return self._refine(Property(CRASH, "", ""), lambda layers: suspects.crashes(layers, phases), style)
+
+    def never_shown(self, keys: Iterable[Key], reader: Property) -> list[Key]:
+        return suspects.never_shown(self.layers(), keys, reader, self.phases)
+
+    def can_meet(self, goal: kinds.Goal) -> bool:
+        return self.with_keys(
+            goal, lambda keys: any(suspects.where_predicate_is(True, self.layers(), goal, keys, self.phases))
+        )
+
+    def coverage(self, claim: Property) -> list[str]:
+        if not self.protocol.model._is_numeric:
+            return super().coverage(claim)
+        rounds = (self.phases or 1) + (claim.rounds - 1 if isinstance(claim, kinds.Shrinks) else 0)
+        lies = "lies among a round's values and one beyond each end"
+        return [f"inputs on the grid {show(frozenset(GRID))}, {lies}", f"the first {rounds} round(s)"]
+
+    def _predicate(self, claim: kinds.Predicate, keys: tuple[Key, ...]) -> Trace | None:
+        return self._refine(claim, lambda layers: suspects.where_predicate_is(False, layers, claim, keys, self.phases))
+
+    def _stuck_run(self, claim: Property, phases: int | None) -> Trace | None:
+        """The trace, if there is one, is labelled with the claim whether or not it breaks it."""
+        if phases not in self._stuck:
+            progress = kinds.Progress(claim.name, "", "")
+            self._stuck[phases] = self._refine(
+                progress, lambda layers: suspects.stuck(layers, phases), Style(phases=phases)
+            )
+        trace = self._stuck[phases]
+        return trace and replace(trace, property=claim.name)
+
+    def _endless_run(self, claim: kinds.Termination) -> Trace | None:
+        if self.phases is not None and self.crash(None):
+            raise Undecided("a rule raises an exception in a later phase; leave out --phases to see the run")
+        has_phases = self.automaton.has_phases
+        stuck = self._stuck_run(claim, None) if has_phases else None
+        trace = confirmed(stuck)
+        if not trace and (stuck or not has_phases):
+            trace = self._refine(claim, suspects.stuck_without_output, Style())
+        if not trace and has_phases:
+            trace = self._refine(claim, lambda layers: game.endless(game.Game(layers)), Style())
+        if stuck and not trace:
+            raise Undecided("nodes that have output can get stuck, and the game assumes that every phase ends")
+        return trace
+
+    def _refine(self, claim: Property, find: Suspects, style: Style | None = None) -> Trace | None:
+        style = style or Style(phases=self.phases)
+        for level in (style, replace(style, memory=True)):
+            tried = 0
+            for candidate in itertools.islice(find(self.layers(level)), _CANDIDATES_PER_LEVEL):
+                from checker.analysis.realise import realise  # Z3 is slow to import, and a pass does not need it
+
+                tried += 1
+                trace = realise(self.instance, candidate, claim.name, self.budget)
+                if trace and _shows(trace, claim):
+                    return trace
+            if not tried:
+                return None
+        try:
+            return self._unreduced(claim, replace(self.budget, max_states=_LAST_RESORT_STATES, states=0))
+        except Undecided:
+            self.budget.check_time()
+            raise Undecided(
+                "the reduced search has counterexamples, but none that it tried can really happen"
+            ) from None
+
+    def _unreduced(self, claim: Property, budget: Budget) -> Trace | None:
+        if isinstance(claim, kinds.Binding | kinds.Termination):
+            raise Undecided("the unreduced search looks at one run at a time; this property needs lazy delivery")
+        phases = self.phases or (2 if self.automaton.has_phases else 1)
+        is_crash = claim.name == CRASH
+        trace = first_run(
+            self.instance, claim.name, lambda w: w.crash if is_crash else violation(w, claim), phases, budget
+        )
+        if not trace and self.phases is None and self.automaton.has_phases:
+            raise Undecided("the unreduced search needs a bound: give --phases")
+        return trace
+
+
+def _shows(trace: Trace, claim: Property) -> bool:
+    """Termination asks about progress whether or not the model declares it."""
+    if not isinstance(claim, kinds.Progress):
+        return bool(confirmed(trace))
+    world = World(trace.instance, trace.inputs, trace.roles)
+    for step in trace.path.steps:
+        world.apply(step)
+    return bool(violation(world, claim))

@@ -1,0 +1,114 @@
+"""What `check` and `prove` do alike: go through the properties, flag empty passes, and save the counterexamples."""
+
+from __future__ import annotations
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from checker.analysis.engine import Engine
+from checker.analysis.scope import scope
+from checker.automaton.slicing import CALLED_COIN, fired
+from checker.budget import Budget
+from checker.errors import ByzcheckError, ModelError, Undecided
+from checker.files import check_writable
+from checker.limits import MAX_PHASES
+from checker.model import properties as kinds
+from checker.model.instance import Instance, Protocol
+from checker.model.properties import Key, Property
+from checker.result import Finding, Result
+from checker.trace.steps import CRASH, Trace
+from checker.trace.store import save
+
+_STATES_FOR_GOALS = 2_000_000
+
+
+class RuleRaises(ModelError):
+    """A rule raises an exception in some run, so the model has no verdict."""
+
+    def __init__(self, finding: Finding, out: Path | None) -> None:
+        from checker.render.story import story_text
+
+        assert finding._counterexample is not None
+        saved = f"\nThe run is saved in {save(finding._counterexample, out)}" if out else ""
+        super().__init__(f"{finding.reason}\n\n{story_text(finding._counterexample)}{saved}", where="")
+
+
+class Session(ABC):
+    def __init__(self, protocol: Protocol, sizes: Instance | str, phases: int | None, budget: Budget) -> None:
+        if phases is not None and not 0 < phases <= MAX_PHASES:
+            raise ByzcheckError(f"the number of phases must be from 1 to {MAX_PHASES:,}, not {phases}")
+        self.protocol = protocol
+        self.sizes = sizes
+        self.phases = phases
+        self.budget = budget
+
+    @abstractmethod
+    def decide(self, claim: Property) -> Finding:
+        """The verdict, or Undecided. If a rule can raise, a violation whose trace has the property CRASH."""
+
+    @abstractmethod
+    def engine_for_goals(self) -> Engine | None: ...
+
+    def run(self, names: Sequence[str], out: Path | None, *, with_goals: bool = True) -> Result:
+        model = self.protocol.model
+        claims = [self.protocol.property_named(name) for name in dict.fromkeys(names or model._properties)]
+        for folder in filter(None, (out, self.budget.emit_smt)):
+            check_writable(folder)
+        findings = {claim.name: self._finding(claim, out) for claim in claims}
+        warnings = self._flag_empty_passes(findings) if with_goals else []
+        warnings += [
+            f"{name} holds only because nothing that it speaks of ever happens"
+            for name, found in findings.items()
+            if found.vacuous
+        ]
+        return Result(model._name, findings, tuple(warnings))
+
+    def _finding(self, claim: Property, out: Path | None) -> Finding:
+        began, self.budget.states, self.budget.activity = time.monotonic(), 0, claim.name
+        try:
+            self.budget.spend(0)
+            finding = self.decide(claim)
+        except Undecided as doubt:
+            covered = f"no violation in {self.budget.states:,} states" if self.budget.states else "nothing settled"
+            finding = Finding("inconclusive", scope(self.protocol, self.sizes, covered), str(doubt))
+        trace: Trace | None = finding._counterexample
+        if trace and trace.property == CRASH:
+            raise RuleRaises(finding, out)
+        saved = save(trace, out) if trace and out else None
+        return replace(finding, states=self.budget.states, seconds=time.monotonic() - began, trace=saved)
+
+    def _flag_empty_passes(self, findings: dict[str, Finding]) -> list[str]:
+        model = self.protocol.model
+        passed = [model._properties[name] for name, finding in findings.items() if finding.verdict == "holds"]
+        self.budget.states, self.budget.activity = 0, "rules and goals"
+        try:
+            if not passed or not (engine := self.engine_for_goals()):
+                return []
+            subjects = {claim.name: _subjects(engine, claim) for claim in passed}
+            keys = {*map(fired, model._rules), *(key for own in subjects.values() for group in own for key in group)}
+            with self.budget.at_most(_STATES_FOR_GOALS):
+                missing = set(engine.never_shown(keys, passed[0]))
+                unmet = [name for name, goal in model._goals.items() if not engine.can_meet(goal)]
+        except Undecided as doubt:
+            return [f"it was not established that every rule fires and every goal is met: {doubt}"]
+        for name, groups in subjects.items():
+            if any(missing.issuperset(group) for group in groups):
+                findings[name] = replace(findings[name], vacuous=True)
+        idle = [f"rule {name} never fires" for name in model._rules if fired(name) in missing]
+        return idle + [f"the goal {name!r} is never met" for name in unmet]
+
+
+def _subjects(engine: Engine, claim: Property) -> list[list[Key]]:
+    """Groups of keys. If nothing of some group ever happens, the property had nothing to judge."""
+    if isinstance(claim, kinds.Binding):
+        return [[CALLED_COIN], [("seen", claim.field)]]
+    if isinstance(claim, kinds.StaysInRange | kinds.Shrinks):
+        return [[("after", str(engine.protocol.model._value))]]
+    if not isinstance(claim, kinds.Predicate):
+        return []
+    keys = [kinds.OUTPUTS if key == kinds.HAS_OUTPUT else key for key in engine.keys_of(claim)]
+    events = [key for key in keys if key[0] in ("outputs", "seen", "after")]
+    return [events] if events else [[fired(rule) for rule in engine.protocol.model._rules]]

@@ -1,0 +1,77 @@
+"""Checking from Python: for scripts, notebooks and tests. docs/python-api.md has examples."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from checker.budget import Budget
+from checker.model.definition import Model
+from checker.model.instance import Protocol
+from checker.model.loader import load
+from checker.result import Result
+
+if TYPE_CHECKING:
+    from checker.reference.replay import Replay
+
+File = str | os.PathLike[str]
+
+
+def check(
+    model: File | Model,
+    n: int | str,
+    f: int,
+    *,
+    properties: Iterable[str] | str = (),
+    settings: Mapping[str, object] | None = None,
+    network: str | None = None,
+    faulty: int | str | None = None,
+    coin: str = "hidden",
+    phases: int | None = None,
+    engine: str = "auto",
+    timeout: float | None = None,
+    out: File | None = None,
+) -> Result:
+    """The verdicts at one size. Counterexamples are saved only if `out` names a folder."""
+    from checker.analysis.check import check_instance
+
+    instance = Protocol.of(load(model), settings, network, coin, faulty).at(n, f)
+    return check_instance(instance, _names(properties), Budget.within(timeout), engine, phases, _folder(out))
+
+
+def prove(
+    model: File | Model,
+    assume: str | None = None,
+    *,
+    properties: Iterable[str] | str = (),
+    settings: Mapping[str, object] | None = None,
+    network: str | None = None,
+    faulty: int | str | None = None,
+    coin: str = "hidden",
+    phases: int | None = None,
+    timeout: float | None = None,
+    out: File | None = None,
+) -> Result:
+    """The verdicts for every n and f that meet the assumption, by default the model's own."""
+    from checker.analysis.prove import prove_protocol
+
+    protocol = Protocol.of(load(model), settings, network, coin, faulty)
+    return prove_protocol(protocol, assume, _names(properties), Budget.within(timeout), phases, _folder(out))
+
+
+def replay(trace: File, model: File | Model | None = None) -> Replay:
+    """Run a saved counterexample again. The answer is true if the violation reproduces, and has a `reason`."""
+    from checker.reference.replay import replay as run
+    from checker.trace.format import read
+
+    return run(read(trace, model))
+
+
+def _names(properties: Iterable[str] | str) -> list[str]:
+    return [properties] if isinstance(properties, str) else list(properties)
+
+
+def _folder(out: File | None) -> Path | None:
+    return None if out is None else Path(out)

@@ -1,0 +1,61 @@
+"""Verdicts as lines of text."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from checker.render.text import plain
+from checker.result import Finding, Result
+
+STYLES = {"holds": "green", "violated": "bold red", "inconclusive": "yellow"}
+_INDENT = " " * 14
+
+
+class Part(NamedTuple):
+    text: str
+    style: str = ""
+
+
+def finding_lines(name: str, finding: Finding, model_file: str | None = None) -> Iterator[list[Part]]:
+    """`model_file` is needed to replay a model that is not bundled."""
+    cost = [finding.engine, f"{finding.states:,} states" if finding.states else "", f"{finding.seconds:.1f} s"]
+    yield [
+        Part(f"{finding.verdict:<{len(_INDENT)}}", STYLES[finding.verdict]),
+        Part(plain(name), "bold"),
+        Part(" (vacuously)" if finding.vacuous else "", "yellow"),
+        Part(f"  ({', '.join(filter(None, cost))})", "dim"),
+    ]
+    if finding.reason:
+        yield [Part(_INDENT), Part(plain(finding.reason))]
+    yield [Part(_INDENT), Part(plain(finding.scope), "dim")]
+    if finding.trace:
+        words = [
+            "byzcheck",
+            "replay",
+            _argument(str(finding.trace)),
+            *(["--model", _argument(model_file)] if model_file else []),
+        ]
+        yield [Part(_INDENT), Part(plain(shlex.join(words)), "cyan")]
+
+
+def _argument(path: str) -> str:
+    return "./" + path if path.startswith("-") else path
+
+
+def summary_lines(result: Result) -> Iterator[list[Part]]:
+    for warning in result.warnings:
+        yield [Part(f"{'warning':<{len(_INDENT)}}", "yellow"), Part(plain(warning))]
+    yield [Part(f"{plain(result.model)}: "), Part(result.verdict, STYLES[result.verdict])]
+
+
+def result_text(result: Result) -> str:
+    """The verdicts, and the story of the first counterexample."""
+    from checker.render.story import story_text
+
+    *warnings, verdict = summary_lines(result)
+    lines = [verdict, *(line for item in result.properties.items() for line in finding_lines(*item)), *warnings]
+    traces = [finding._counterexample for finding in result.properties.values() if finding._counterexample]
+    text = "\n".join("".join(part.text for part in line) for line in lines)
+    return text + ("\n\n" + story_text(traces[0]) if traces else "")
