@@ -56,8 +56,7 @@ class Diagram:
         if any(isinstance(e.step, Deliver) and e.number not in self.timeline.read for e in events):
             keys.append(("c unread", "no rule reads it"))
         if any(isinstance(e.step, Lie) for e in events):
-            equivocates = any(event.contradicts for event in events)
-            keys.append(("lie", "from a faulty node" + " (≠ it told another node otherwise)" * equivocates))
+            keys.append(("lie", "from a faulty node"))
         parts, x, y = [], 8, 12
         for kind, text in keys:
             room = round(len(text) * CHARACTER) + 46

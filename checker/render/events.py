@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import dataclasses
 from dataclasses import dataclass, field
@@ -73,7 +74,14 @@ class View:
 
 
 def fields(state: Any) -> dict[str, str]:
-    return {plain(f.name): plain(show(getattr(state, f.name))) for f in dataclasses.fields(state)}
+    """Its fields, and then its Python properties that have a value, since a violation may be stated in those."""
+    values = {f.name: getattr(state, f.name) for f in dataclasses.fields(state)}
+    for name, member in vars(type(state)).items():
+        if isinstance(member, property) and not name.startswith("_"):
+            with contextlib.suppress(Exception):  # it need not make sense in every state
+                if (value := getattr(state, name)) is not None:
+                    values[name] = value
+    return {plain(name): plain(show(value)) for name, value in values.items()}
 
 
 def assignments(state: Any, before: Any = None) -> str:
@@ -172,7 +180,8 @@ class Recorder:
         stopped = node in world.stopped
         moved_on = after.leave is not None and not stopped
         state = after.leave.state if after.leave and after.leave.how == "next" else after.state
-        event.changes = [text for text in [assignments(state, before.state)] if text and not moved_on]
+        event.changes = [f"repeats {plain(show(message))}" for message in effect.sends if message not in new]
+        event.changes += [text for text in [assignments(state, before.state)] if text and not moved_on]
         event.changes += [f"OUTPUTS {plain(show(value))}" for value in outputs] + ["stops"] * stopped
         if moved_on:
             event.changes.append(f"enters {phase_word(world)} {phase + 1} with {brief(state)}")

@@ -84,7 +84,7 @@ def lay_out(timeline: Timeline, section: Section, grid: Grid) -> Layout:
             free[event.node] = box.bottom
         else:
             gap = _GAP if isinstance(event.step, Fire) or free[event.node] > after_box[event.node] else 3
-            box = Box(max(free[event.node], earliest, _GAP) + gap, grid.fit(_label(event)))
+            box = Box(max(free[event.node], earliest, _GAP) + gap, grid.fit(_label(event, grid)))
             free[event.node] = after_box[event.node] = box.bottom
         layout.boxes[event.number] = box
     bottom = max(free.values())
@@ -96,12 +96,14 @@ def lay_out(timeline: Timeline, section: Section, grid: Grid) -> Layout:
     return layout
 
 
-def _label(event: Event) -> list[str]:
+def _label(event: Event, grid: Grid) -> list[str]:
     match event.step:
         case Fire(rule=rule):
             return [plain(rule), *event.effects]
         case Lie(sender=sender):
-            return [f"{'≠ ' * bool(event.contradicts)}{event.message} from {sender}"]
+            return [event.message + f" from {sender}" * (grid.n - grid.correct > 1)] + ["equivocation"] * bool(
+                event.contradicts
+            )
         case _:
             assert isinstance(event.step, Ack)
             return [f"ACK {event.message}"]
@@ -109,6 +111,6 @@ def _label(event: Event) -> list[str]:
 
 def _banner(event: Event) -> str:
     if isinstance(event.step, Coin):
-        return f"coin of phase {event.step.phase}: {event.step.value}"
+        return f"phase {event.step.phase}: the coin shows {event.step.value}"
     assert isinstance(event.step, Loop)
     return f"the loop starts here (step {event.number}, phase {event.step.phase})"

@@ -65,7 +65,7 @@ def _explanation(timeline: Timeline) -> Iterator[Markup]:
         picture = _picture(plot.plot(timeline, _PLOT_WIDTH), _PLOT_WIDTH, plot.HEIGHT)
         ranges = tag("ul", (tag("li", round_summary(timeline, after)) for after in range(len(timeline.rounds))))
         exact = tag("details", tag("summary", "Exact ranges"), ranges)
-        yield tag("section", tag("h2", "Values after each round (number of nodes)"), picture, exact, id="plot")
+        yield tag("section", tag("h2", "The fault-free nodes' values"), picture, exact, id="plot")
     if len(timeline.sections) > 1:
         rows = (tag("li", _outline(section)) for section in timeline.sections[1:])
         yield tag("section", tag("h2", "The adversary's plan"), tag("ul", rows), id="branches")
@@ -73,9 +73,9 @@ def _explanation(timeline: Timeline) -> Iterator[Markup]:
 
 def _outline(section: Section) -> Iterator[Content]:
     first = section.events[0].number if section.events else section.last
-    yield [tag("button", section.title, data_go=first), " "]
+    yield [tag("button", section.title, data_go=first), ". "]
     if section.returns_to:
-        yield ["Then ", tag("button", f"back to step {section.returns_to}", data_go=section.returns_to)]
+        yield ["Then ", tag("button", f"back to step {section.returns_to}", data_go=section.returns_to), "."]
     else:
         yield section.ending
 

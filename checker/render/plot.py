@@ -11,7 +11,7 @@ from checker.render.timeline import Timeline
 
 HEIGHT = 200
 _TOP, _BOTTOM, _LEFT, _RIGHT = 16, 44, 64, 64
-_LABEL_ROOM = 84
+_LABEL_ROOM = 108
 
 
 def plot(timeline: Timeline, width: int) -> Markup:
@@ -43,10 +43,10 @@ def plot(timeline: Timeline, width: int) -> Markup:
             parts.append(tag("circle", tag("title", f"{value} at {holders}"), cx=x(after), cy=y(value), r=3.5))
             if labelled and all(abs(y(value) - other) > 11 for other in taken):
                 taken.append(y(value))
-                text = _brief(value) + f" ({count})" * (count > 1)
+                text = _brief(value) + f" \N{MULTIPLICATION SIGN}{count}" * (count > 1)
                 parts.append(tag("text", text, x=x(after) + 7, y=y(value) - 4, class_="value"))
         if labelled:
-            name = f"round {after - 1}" if after else "inputs"
+            name = f"after round {after - 1}" if after else "inputs"
             parts.append(tag("text", name, x=x(after), y=HEIGHT - 22, class_="head"))
             parts.append(tag("text", f"width {_brief(spread(values.values()))}", x=x(after), y=HEIGHT - 8))
     return tag("g", markup(parts), class_="plot")

@@ -110,7 +110,7 @@ class Observed(ConcreteExecution):
         if name in self.chosen:
             name += str(len(self.subsets))
         self.chosen[name] = f"any {'' if size is None else f'{size} '}of the {len(senders)} senders in {senders.name}"
-        self.facts[name] = f"chose {name} = {{{self._names(sorted(members))}}}"
+        self.facts[name] = f"chosen {name} = {{{self._names(sorted(members))}}}"
         return Group.of(members, name)
 
     def common_coin(self) -> int:

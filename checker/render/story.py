@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from checker.reference.judge import width as spread
 from checker.reference.replay import replay
 from checker.render.events import Event
-from checker.render.text import counted, plain
+from checker.render.text import counted, node_list, plain
 from checker.render.timeline import Section, Timeline
 from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Trace
 
@@ -111,33 +111,43 @@ class _Lanes:
         for phase, events in itertools.groupby(shown, lambda event: event.step.phase):
             if self.has_phases:
                 yield from self._row(None, {}, f"-- {self.timeline.phase_word} {phase} --", "cyan")
-            for _, group in itertools.groupby(events, lambda event: event.number if full else self._fold_key(event)):
-                yield from self._rows(list(group))
+            for group in [[event] for event in events] if full else self._folded(events):
+                yield from self._rows(group)
         yield from wrapped(section.ending, self.width, "bold")
 
-    def _fold_key(self, event: Event) -> object:
-        """A row is shared by a faulty node's messages to one receiver, and by nodes that do the very same."""
-        if isinstance(event.step, Lie):
-            return event.step.sender, event.step.receiver
-        if isinstance(event.step, Fire) and self.has_room:
-            return event.step.rule, event.effects, event.reads, event.number in self.timeline.evidence
-        return event.number
+    def _folded(self, events: Iterable[Event]) -> Iterator[list[Event]]:
+        """A row is shared by a faulty node's messages to one receiver, and by nodes that do or are told the same."""
+
+        def channel(event: Event) -> object:
+            return (event.step.sender, event.step.receiver) if isinstance(event.step, Lie) else event.number
+
+        def likeness(group: list[Event]) -> object:
+            event = group[0]
+            if isinstance(event.step, Lie):
+                return event.step.sender, _told(group)
+            if isinstance(event.step, Fire) and self.has_room:
+                return event.step.rule, event.effects, event.reads, event.number in self.timeline.evidence
+            return event.number
+
+        by_channel = (list(group) for _, group in itertools.groupby(events, channel))
+        for _, groups in itertools.groupby(by_channel, likeness):
+            yield list(itertools.chain.from_iterable(groups))
 
     def _rows(self, group: Sequence[Event]) -> Iterator[Line]:
         event = group[0]
+        nodes = sorted({member.node for member in group if member.node is not None})
         match event.step:
             case Fire(rule=rule):
                 text = f"{plain(rule)}: {'; '.join(event.effects) or 'no change'}"
                 style = "bold" if event.number in self.timeline.evidence and not self.timeline.waits else ""
-                yield from self._row(
-                    event.number, {e.node: str(e.node) for e in group if e.node is not None}, text, style
-                )
+                yield from self._row(event.number, {node: str(node) for node in nodes}, text, style)
                 for text in _packed(event.reads, self.width - len(self._margin(None, {}))):
                     yield from self._row(None, {}, text, "dim")
-            case Lie(_, sender, receiver):
-                told = ", ".join(_lie(list(copies)) for _, copies in itertools.groupby(group, lambda e: e.message))
-                marks = dict.fromkeys(range(receiver, sender), "-") | {receiver: "<", sender: "!"}
-                yield from self._row(event.number, marks, f"faulty {sender} tells {receiver}: {told}", "red")
+            case Lie(sender=sender):
+                told = _told(list(itertools.takewhile(lambda member: member.node == event.node, group)))
+                marks = dict.fromkeys(range(nodes[0], sender), "-") | dict.fromkeys(nodes, "<") | {sender: "!"}
+                text = f"faulty {sender} tells {node_list(nodes, sender)}: {told}"
+                yield from self._row(event.number, marks, text, "red")
             case Deliver(_, sender, receiver):
                 text = f"{receiver} receives {event.message} from {sender}"
                 yield from self._row(event.number, {receiver: "+"}, text, "dim")
@@ -161,7 +171,8 @@ class _Lanes:
         cells = []
         for node in self.nodes:
             mark = marks.get(node, "|" if node < self.timeline.instance.correct else ":")
-            filler = {"-": "-", "!": "-", "=": "="}.get(mark, " ")
+            is_on_arrow = mark in "-!" or (mark == "<" and marks.get(node - 1) in ("<", "-"))
+            filler = "-" if is_on_arrow else "=" if mark == "=" else " "
             cells.append(mark.rjust(self.cell + bool(node), filler))
         return "".join(cells)
 
@@ -177,6 +188,10 @@ def _packed(reads: Sequence[str], width: int) -> list[str]:
     return lines
 
 
-def _lie(copies: Sequence[Event]) -> str:
-    repeats = f" x{len(copies)}" if len(copies) > 1 else ""
-    return copies[0].message + repeats + (f" (but {copies[0].contradicts})" if copies[0].contradicts else "")
+def _told(lies: Sequence[Event]) -> str:
+    parts = []
+    for message, group in itertools.groupby(lies, lambda lie: lie.message):
+        first, *repeats = group
+        contrast = f" (but {first.contradicts})" if first.contradicts else ""
+        parts.append(message + f" x{len(repeats) + 1}" * bool(repeats) + contrast)
+    return ", ".join(parts)

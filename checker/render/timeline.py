@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -102,13 +102,22 @@ class Timeline:
         return plain(", ".join(notes))
 
     def grouped_waits(self) -> list[tuple[str, Wait]]:
-        """Each distinct wait once, under a sentence that names the nodes in it."""
-        sharers: dict[Wait, list[int]] = {}
+        """Nodes that fall short in the same way, under one sentence that names them."""
+        groups: dict[Wait, dict[int, Wait]] = {}
         for node, found in self.waits.items():
             for wait in found:
-                sharers.setdefault(wait, []).append(node)
-        who = {wait: name_nodes(nodes) + (" wait" if nodes[1:] else " waits") for wait, nodes in sharers.items()}
-        return [(f"{who[wait].capitalize()} in {wait.rule} until {wait.condition}", wait) for wait in sharers]
+                groups.setdefault(replace(wait, context=()), {})[node] = wait
+        grouped = []
+        for shared, members in groups.items():
+            context = []
+            for line in dict.fromkeys(line for wait in members.values() for line in wait.context):
+                nodes = [node for node, wait in members.items() if line in wait.context]
+                context.append(line if len(nodes) == len(members) else f"{name_nodes(nodes)}: {line}")
+            who = name_nodes(members).capitalize() + (" wait" if len(members) > 1 else " waits")
+            grouped.append(
+                (f"{who} in {shared.rule} until {shared.condition}", replace(shared, context=tuple(context)))
+            )
+        return grouped
 
     def run_to(self, number: int) -> list[Event]:
         """The steps that lead to this one, and itself."""
@@ -123,9 +132,9 @@ class Timeline:
         self.sections.append(section)
         if label:
             first = path.steps[0] if path.steps else None
-            condition = f": if the coin shows {first.value}" if isinstance(first, Coin) else ""
             section.title = f"Continuation {label}, from {f'step {recorder.last}' if recorder.last else 'the start'}"
-            section.title += condition
+            if isinstance(first, Coin) and isinstance(self.claim, kinds.Termination):  # binding's may share a value
+                section.title += f": if the coin shows {first.value}"
         for step in path.steps:
             event = recorder.take(step, len(self.events) + 1)
             self.events.append(event)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from checker.model.definition import Rule
@@ -25,7 +25,7 @@ class Wait:
 
 def waits(world: World, phase: int, node: int) -> tuple[Wait, ...]:
     """The main thread's waits, then those of handlers that lack messages."""
-    found: list[Wait] = []
+    found: dict[tuple[str, str], Wait] = {}
     for rule in sorted(world.instance.model._rules.values(), key=lambda rule: rule.is_handler):
         if world.why_idle(phase, node, rule):
             continue
@@ -36,8 +36,19 @@ def waits(world: World, phase: int, node: int) -> tuple[Wait, ...]:
             wait = _best(attempts)
             # A rule that fails before it asks the inbox anything belongs to another line of the protocol.
             if wait and (wait.shortfalls or (not rule.is_handler and attempts[0].facts)):
-                found.append(wait)
-    return tuple(dict.fromkeys(found))
+                key = (wait.rule, wait.condition)
+                found[key] = _merged(found.get(key, wait), wait)
+    return tuple(found.values())
+
+
+def _merged(one: Wait, other: Wait) -> Wait:
+    """The same condition, for two values that the rule could choose."""
+    return replace(
+        one,
+        shortfalls=tuple(dict.fromkeys(one.shortfalls + other.shortfalls)),
+        context=tuple(dict.fromkeys(one.context + other.context)),
+        positions=one.positions | other.positions,
+    )
 
 
 def _attempts(world: World, phase: int, node: int, rule: Rule, script: tuple[Any, ...]) -> Iterator[Observed]:

@@ -38,10 +38,11 @@ function nodesAfter(run, phase) {
 function stateCell(node, hasChanged) {
   const cell = element("td", "", "state");
   const before = new Set(node.before.fields);
-  node.view.fields.forEach((field, index) => {
-    cell.append(index ? ", " : "", element("span", field, hasChanged && !before.has(field) ? "changed" : ""));
-  });
-  cell.append(element("div", [`${phaseWord} ${node.view.phase}`, node.view.status].filter(Boolean).join("; "), "status"));
+  for (const field of node.view.fields) {
+    cell.append(element("span", field, hasChanged && !before.has(field) ? "changed" : ""), " ");
+  }
+  const status = [`${phaseWord} ${node.view.phase}`, node.view.status].filter(Boolean).join("; ");
+  cell.append(element("div", status, "status"));
   return cell;
 }
 
