@@ -10,7 +10,7 @@ from checker.render.causality import causal_past
 from checker.render.story import story_text
 from checker.render.text import plain
 from checker.trace.format import read
-from checker.trace.steps import Deliver, Path
+from checker.trace.steps import Deliver, Fire, Path
 
 
 def flat(text):
@@ -140,3 +140,12 @@ def test_the_values_that_a_rule_can_choose_share_one_explanation():
     story = story_text(runs.stuck_vote("v = choose(VALUES); require(inbox.senders(Vote(v)).size >= 3, 'a quorum')"))
     assert story.count("wait in decide") == 1
     assert "  Vote(0): needs 3, has 2: 1 short\n  Vote(1): needs 3, has 1: 2 short" in story
+
+
+def test_a_rule_that_chooses_or_sends_a_threshold_is_still_told():
+    script = runs.voted(runs.voting_source("broadcast(Vote(choose([p.quorum])))"), (0, 0, 1))
+    vote = script.world.instance.model._messages["Vote"]
+    script.take(Fire(0, 0, "decide", (3,)))
+    script.take(Deliver(0, 0, 1, vote(3)))
+    script.take(runs.Lie(0, 3, 1, vote(1)), Fire(0, 1, "decide", (3,)))
+    assert "decide: sends Vote(3); OUTPUTS 1; stops" in story_text(script.trace("agreement"))

@@ -8,7 +8,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
-from checker.model.values import show
+from checker.model.values import ordered, show
 from checker.reference.world import World
 from checker.render.readings import Observed
 from checker.render.text import plain
@@ -160,7 +160,7 @@ class Recorder:
         world, phase, node = self.world, step.phase, step.node
         rule = world.instance.model._rules[step.rule]
         observed = Observed(world, phase, node, rule, step.choices)
-        effect = observed.observe()
+        observed.observe()
         before = world.part(phase, node)
         world.apply(step)
         after = world.part(phase, node)
@@ -168,11 +168,10 @@ class Recorder:
         event.uses = [self.arrivals[phase, node][position] for position in sorted(observed.positions)]
         event.causes += [self._tosses[phase]] if observed.called_coin else []
         self.last_rule[phase, node] = event.number
-        if world.crash or effect is None:
-            event.changes = ["raises an exception"] if world.crash else []
+        if world.crash:
+            event.changes = ["raises an exception"]
             return
-        new = {message: message for message in after.sent - before.sent}
-        event.sends = tuple(new[message] for message in effect.sends if message in new)
+        event.sends = tuple(ordered(after.sent - before.sent))
         self._broadcasts |= {(phase, node, message): event.number for message in event.sends}
         if rule.is_handler:
             return
@@ -180,7 +179,7 @@ class Recorder:
         stopped = node in world.stopped
         moved_on = after.leave is not None and not stopped
         state = after.leave.state if after.leave and after.leave.how == "next" else after.state
-        event.changes = [f"repeats {plain(show(message))}" for message in effect.sends if message not in new]
+        event.changes = [f"repeats {plain(show(message))}" for message in observed.sends if message in before.sent]
         event.changes += [text for text in [assignments(state, before.state)] if text and not moved_on]
         event.changes += [f"OUTPUTS {plain(show(value))}" for value in outputs] + ["stops"] * stopped
         if moved_on:

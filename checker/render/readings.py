@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import dataclasses
 import inspect
 import linecache
@@ -10,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
+from checker.errors import ModelError
 from checker.model.definition import Rule
 from checker.model.execution import Effect, Numbers, RuleCrashed
 from checker.model.instance import Params
@@ -37,11 +39,10 @@ class Observed(ConcreteExecution):
         self.passed_comparisons = 0
         self.failed_condition = ""
 
-    def observe(self) -> Effect | None:
-        try:
-            return self.run(self.part.state)
-        except RuleCrashed:
-            return None
+    def observe(self) -> None:
+        # `choose` refuses a threshold that carries its name. The notes then end there.
+        with contextlib.suppress(RuleCrashed, ModelError):
+            self.run(self.part.state)
 
     def summary(self) -> list[str]:
         """Each thing that it found, with the thresholds that it held it against."""
@@ -142,7 +143,7 @@ class Observed(ConcreteExecution):
         pass
 
     def _effect(self, state: Any, result: Any) -> Effect:
-        return Effect(state, tuple(dict.fromkeys(self.sends)), tuple(self.outputs), None)
+        return Effect(state, (), (), None)
 
     def _read(self, message: Any, among: frozenset[int] | None = None) -> list[int]:
         senders = []
