@@ -24,7 +24,7 @@ from checker.reference.world import World
 from checker.trace.steps import CRASH, Trace
 
 Suspects = Callable[[Layers], Iterator[Candidate]]
-_CANDIDATES_PER_LEVEL = 60
+_CANDIDATES_PER_LEVEL = 25
 _LAST_RESORT_STATES = 30_000
 
 

@@ -17,6 +17,7 @@ from checker.symbolic import obligations, ordering
 from checker.symbolic.induction import Induction
 from checker.symbolic.obligations import Solution
 from checker.symbolic.solver import every
+from checker.symbolic.traps import check_no_trap
 from checker.trace.steps import CRASH, Trace
 
 _SOLUTIONS_TO_FOLLOW = 12
@@ -82,7 +83,7 @@ class Symbolic(Engine):
             return unbounded.counterexample(claim)
         if trace := self._stuck_run(claim.name):
             return trace
-        obligations.check_no_trap(self.induction, claim.name)
+        check_no_trap(self.induction, claim.name)
         return None
 
     def _follow(self, solutions: Iterator[Solution], name: str) -> Trace | None:

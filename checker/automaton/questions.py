@@ -50,9 +50,7 @@ def possible_facts(claim: Predicate, keys: Iterable[Key], automaton: Automaton) 
     piece = Slice(automaton, Lens(tuple(keys), rest=True, reader=claim), merge=False)
     starts = [automaton.locations[start] for start in automaton.starts]
     model = automaton.protocol.model
-    facts = {fact for moves in piece.moves for move in moves for fact in move.facts}
-    facts |= {fact for start in starts for fact in piece.start_facts(start)}
-    facts |= {fact for label in piece.labels if label for fact in label.facts}
+    facts = set(piece.facts) | {fact for label in piece.labels if label for fact in label.facts}
     facts |= input_facts(model._inputs + sum(model._roles.values(), ())) | before_facts(claim, keys, starts)
     return {fact for fact in facts if fact[0] in piece.lens.keys}
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from checker.automaton import guards
@@ -18,6 +19,7 @@ from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
 from checker.automaton.guards import Guard
 from checker.automaton.linear import Atom
 from checker.model.properties import HAS_OUTPUT, OUTPUTS, Key, Property
+from checker.model.values import ordered
 
 Fact = tuple[Key, Any]
 CRASHED: Key = ("crashed", "")
@@ -90,6 +92,12 @@ class Slice:
         self.senders = [looks[members[place]][0] for place in range(len(members))]
         self.labels: list[Any] = [looks[members[place]][1] for place in range(len(members))]
         self.moves = [list(signatures[members[place]]) for place in range(len(members))]
+
+    @cached_property
+    def facts(self) -> list[Fact]:
+        """All that a start or a move can show."""
+        from_starts = (self._facts[start] for start in self.automaton.starts)
+        return ordered(frozenset[Fact]().union(*from_starts, *(move.facts for moves in self.moves for move in moves)))
 
     def place_of(self, start: Location) -> int:
         return self.place[self.automaton.index[start]]

@@ -138,13 +138,16 @@ def expand(t: Tables, rows: Array, begin: int, end: int, out: Array, causes: Arr
         if count + t.most_successors > len(out):
             return state, count
         facts = rows[state, 0] & t.facts_mask
-        urgent_node, urgent_group = -1, -1
+        urgent_node, urgent_group, is_unguarded = -1, -1, False
         for node in range(nodes):
             places[node] = (rows[state, slot_word[node]] >> slot_shift[node]) & t.slot_mask
         for node in range(nodes):
             for group in range(group_range[places[node]], group_range[places[node] + 1]):
-                if urgent_node < 0 and holds(group_guard[group], state, node, places[node]):
+                # Unguarded ones go first, so that a read has the most to choose from and needs the fewest lies.
+                is_better = urgent_node < 0 or (group_guard[group] == ALWAYS and not is_unguarded)
+                if is_better and holds(group_guard[group], state, node, places[node]):
                     urgent_node, urgent_group = node, place_count + group
+                    is_unguarded = group_guard[group] == ALWAYS
         for node in range(nodes):
             source = places[node]
             if urgent_node >= 0:

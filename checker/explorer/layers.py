@@ -80,7 +80,9 @@ class Layers:
         first_state = program.pack([piece.place_of(node) for node in start.nodes], facts, coin)
         key = (program, first_state.tobytes())
         search = self._searches.pop(key, None) or Search(program, first_state, self.budget)
-        while len(self._searches) > _SEARCHES_KEPT or sum(s.states.size for s in self._searches.values()) > _STATES_KEPT:
+        while (
+            len(self._searches) > _SEARCHES_KEPT or sum(s.states.size for s in self._searches.values()) > _STATES_KEPT
+        ):
             del self._searches[next(iter(self._searches))]
         self._searches[key] = search
         return search

@@ -20,7 +20,6 @@ from checker.errors import Undecided
 from checker.explorer.kernel import ALWAYS, Array, Tables
 from checker.explorer.urgency import Group, fusing, urgent_groups
 from checker.model.instance import Instance
-from checker.model.values import ordered
 
 _WORD_BITS = 63
 _MAX_PART_STATES = 300_000
@@ -39,12 +38,8 @@ class Program:
         self._guards: dict[tuple[Guard, bool], int] = {}
         self.moves: list[Move] = []
 
-        shown = {fact for moves in piece.moves for move in moves for fact in move.facts}
-        shown |= {
-            fact for start in piece.automaton.starts for fact in piece.start_facts(piece.automaton.locations[start])
-        }
-        self._fact_bits = {fact: 4 << bit for bit, fact in enumerate(ordered(shown))}
-        if len(shown) > _WORD_BITS - 3:
+        self._fact_bits = {fact: 4 << bit for bit, fact in enumerate(piece.facts)}
+        if len(piece.facts) > _WORD_BITS - 3:
             raise Undecided(f"the property looks at over {_WORD_BITS - 3} different values")
         self.labels = list(dict.fromkeys(piece.labels))
         self.tables = self._compile(urgent_groups(piece) if por else [[] for _ in piece.moves])

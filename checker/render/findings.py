@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from checker.render.text import plain
@@ -31,13 +32,12 @@ def finding_lines(name: str, finding: Finding, model_file: str | None = None) ->
         yield [Part(_INDENT), Part(plain(finding.reason))]
     yield [Part(_INDENT), Part(plain(finding.scope), "dim")]
     if finding.trace:
-        words = [
-            "byzcheck",
-            "replay",
-            _argument(str(finding.trace)),
-            *(["--model", _argument(model_file)] if model_file else []),
-        ]
-        yield [Part(_INDENT), Part(plain(shlex.join(words)), "cyan")]
+        yield [Part(_INDENT), replay_command(finding.trace, model_file)]
+
+
+def replay_command(trace: Path, model_file: str | None) -> Part:
+    model = ["--model", _argument(model_file)] if model_file else []
+    return Part(plain(shlex.join(["byzcheck", "replay", _argument(str(trace)), *model])), "cyan")
 
 
 def _argument(path: str) -> str:

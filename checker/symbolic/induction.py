@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from checker.automaton.build import Style, build, inputs_of
@@ -18,7 +19,6 @@ from checker.budget import Budget
 from checker.errors import Undecided
 from checker.model.instance import Instance, Protocol
 from checker.model.properties import INPUTS, OUTPUTS, Key
-from checker.model.values import ordered
 from checker.symbolic.flows import Flows, Line
 from checker.symbolic.sizes import Sizes
 from checker.symbolic.solver import Solver, every
@@ -48,8 +48,13 @@ class Induction:
         self._successors: dict[tuple[frozenset[Location], bool], list[Beginning]] = {}
 
     def encode(self, lens: Lens, title: str) -> Flows:
-        solver = Solver(self.budget, f"{self.protocol.model._name} {title}")
+        solver = Solver(self.budget, f"{self.protocol.model._name} {title}", integers_only=True)
         return Flows(Sizes(solver, self.protocol, self.sizes), Slice(self.automaton, lens))
+
+    def lenses(self, lens: Lens) -> list[Lens]:
+        """Fewer guards make a smaller encoding with more solutions, which is worth trying first."""
+        rough = replace(lens, coarse=True)
+        return [rough, lens] if not lens.rest and Slice(self.automaton, rough).dropped else [lens]
 
     def beginnings(self, keys: Iterable[Key]) -> Iterator[Beginning]:
         """Those of the first phase, and then all that can follow. A late node counts as not present."""
@@ -98,8 +103,7 @@ class Induction:
             for end in dict.fromkeys(flows.slice.labels)
             if not end.is_late
         }
-        facts = ordered({fact for _, move in flows.moves for fact in move.facts})
-        shown = {fact: solver.define("shown", flows.shows(line.last, fact), "Bool") for fact in facts}
+        shown = {fact: solver.define("shown", flows.shows(line.last, fact), "Bool") for fact in flows.slice.facts}
         conditions = [flows.begins_with(before.present, late_too=not before.is_first)]
         while flows.is_possible(every(conditions), "no other phase can follow"):
             present = frozenset(end for end, bit in arrives.items() if solver.value(bit))

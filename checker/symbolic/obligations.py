@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from checker.automaton import questions
-from checker.automaton.graph import STOP, Location
-from checker.automaton.slicing import CRASHED, Fact, Lens, Slice
-from checker.errors import ModelError, Undecided
+from checker.automaton.slicing import CRASHED, Fact, Lens
+from checker.errors import ModelError
 from checker.model import properties as kinds
 from checker.model.properties import HAS_OUTPUT, Key
 from checker.model.values import ordered
@@ -30,21 +29,26 @@ class Solution:
     formula: str
 
 
+# The flows, their runs, and the formula for a violation from a beginning, or from any at all.
+Encoding = tuple[Flows, Sequence[Line], Callable[[Beginning | None], str]]
+
+
 def _solutions(
-    induction: Induction,
-    flows: Flows,
-    lines: Sequence[Line],
-    is_bad: Callable[[Beginning | None], str],
-    keys: Iterable[Key] = (),
+    induction: Induction, lens: Lens, encode: Callable[[Lens], Encoding], keys: Iterable[Key] | None = None
 ) -> Iterator[Solution]:
-    """`is_bad(None)` speaks of any beginning at all: if that is impossible, no induction is needed."""
-    if not questions.needs_history(keys) and not flows.is_possible(is_bad(None), "from any start"):
-        return
-    for beginning in induction.beginnings(keys):
+    """With keys, the question needs the history of these. Without, it may be settled for all beginnings at once."""
+    for attempt in induction.lenses(lens) if keys is None else [lens]:
+        flows, lines, is_bad = encode(attempt)
+        if keys is None and not flows.is_possible(is_bad(None), "from any start"):
+            return
+    for beginning in induction.beginnings(keys or ()):
         conditions = [flows.begins_with(beginning.present, late_too=not beginning.is_first), is_bad(beginning)]
         for _ in range(_SOLUTIONS_PER_BEGINNING if conditions[1] != "false" else 0):
             if not flows.is_possible(every(conditions), "first phase" if beginning.is_first else "later phase"):
                 break
+            in_step = every([*conditions, flows.milestones.in_step])
+            if not isinstance(induction.sizes, str) and beginning.is_first and not flows.is_possible(in_step):
+                flows.is_possible(every(conditions))
             used = [flow for line in lines for flow in line.last.flows if flows.solver.value(flow)]
             yield Solution(flows, lines, beginning, every(conditions))
             if isinstance(induction.sizes, str):
@@ -65,7 +69,7 @@ def where_predicate_is(
         except ModelError:  # no run need have these facts; if one does, replay reports the error
             return True
 
-    def attempt(lens: Lens) -> tuple[Flows, list[Line], Callable[[Beginning | None], str]]:
+    def encode(lens: Lens) -> Encoding:
         flows = induction.encode(lens, claim.name)
         line = flows.line()
         if at_end:
@@ -86,12 +90,7 @@ def where_predicate_is(
 
         return flows, [line], is_bad
 
-    rough = replace(lens, coarse=True)
-    if not truth and not at_end and not questions.needs_history(keys) and Slice(induction.automaton, rough).dropped:
-        flows, _, is_bad = attempt(rough)
-        if not flows.is_possible(is_bad(None), "from any start"):
-            return
-    yield from _solutions(induction, *attempt(lens), keys)
+    return _solutions(induction, lens, encode, keys if truth or questions.needs_history(keys) else None)
 
 
 def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Property) -> list[Key]:
@@ -99,10 +98,8 @@ def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Propert
     missing = sorted(keys)
     flows = induction.encode(Lens(tuple(missing), reader=reader), "goals")
     last = flows.line().last
-    facts = {fact for _, move in flows.moves for fact in move.facts}
-    facts |= {fact for start in flows.starts for fact in flows.slice.start_facts(start)}
     bits = {
-        key: flows.solver.define("shown", some(flows.shows(last, f) for f in ordered(facts) if f[0] == key), "Bool")
+        key: flows.solver.define("shown", some(flows.shows(last, f) for f in flows.slice.facts if f[0] == key), "Bool")
         for key in missing
     }
     for beginning in induction.beginnings(()):
@@ -116,65 +113,33 @@ def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Propert
 
 
 def crashes(induction: Induction) -> Iterator[Solution]:
-    flows = induction.encode(Lens((CRASHED,)), "no exception")
-    line = flows.line()
-    return _solutions(induction, flows, [line], lambda _: flows.shows(line.last, (CRASHED, True)))
+    def encode(lens: Lens) -> Encoding:
+        flows = induction.encode(lens, "no exception")
+        line = flows.line()
+        return flows, [line], lambda _: flows.shows(line.last, (CRASHED, True))
+
+    return _solutions(induction, Lens((CRASHED,)), encode)
 
 
 def stuck(induction: Induction, title: str, *, without_output: bool = False) -> Iterator[Solution]:
-    flows = induction.encode(Lens((HAS_OUTPUT,) * without_output, rest=True), title)
-    line = flows.line()
-    waiting = flows.count(line.last, lambda at: at and (at.is_silent if without_output else at.is_waiting))
-    flows.solver.add(flows.is_at_rest(line.last))
-    return _solutions(induction, flows, [line], lambda _: f"(> {waiting} 0)")
+    def encode(lens: Lens) -> Encoding:
+        flows = induction.encode(lens, title)
+        line = flows.line()
+        waiting = flows.count(line.last, lambda at: at and (at.is_silent if without_output else at.is_waiting))
+        flows.solver.add(flows.is_at_rest(line.last))
+        return flows, [line], lambda _: f"(> {waiting} 0)"
+
+    return _solutions(induction, Lens((HAS_OUTPUT,) * without_output, rest=True), encode)
 
 
 def unbound(induction: Induction, claim: kinds.Binding) -> Iterator[Solution]:
-    flows = induction.encode(Lens((("seen", claim.field),), tosses=True, reader=claim), claim.name)
-    fork = flows.snapshot()
-    flows.solver.add(f"(and {flows.calls_coin(fork)} (= {flows.flow(fork, lambda move: move.coin is not None)} 0))")
-    one, other = flows.line(fork), flows.line(fork)
-    facts = {fact for _, move in flows.moves for fact in move.facts}
-    facts |= {fact for start in flows.starts for fact in flows.slice.start_facts(start)}
-    pairs = itertools.combinations(ordered(facts), 2)
-    differ = some(every([flows.shows(one.last, a), flows.shows(other.last, b)]) for a, b in pairs)
-    return _solutions(induction, flows, [one, other], lambda _: differ)
+    def encode(lens: Lens) -> Encoding:
+        flows = induction.encode(lens, claim.name)
+        fork = flows.before_coin()
+        flows.solver.add(flows.calls_coin(fork))
+        one, other = flows.line(fork), flows.line(fork)
+        pairs = itertools.combinations(flows.slice.facts, 2)
+        differ = some(every([flows.shows(one.last, a), flows.shows(other.last, b)]) for a, b in pairs)
+        return flows, [one, other], lambda _: differ
 
-
-def check_no_trap(induction: Induction, title: str) -> None:
-    """Raise Undecided unless the adversary cannot keep a node from output for ever. Nobody must get stuck.
-
-    A trap is a set of beginnings from each of which, for both values of the coin, the phase can end in the set
-    again with some node not having output in it. Without one, some phase in every bounded stretch has a chance,
-    bounded from below, that all output.
-    """
-    automaton = induction.automaton
-    if any(at.leave == STOP for at in automaton.locations):
-        raise Undecided("the proof of termination does not cover nodes that stop")
-    flows = induction.encode(Lens((HAS_OUTPUT,), ends=True, tosses=True), title)
-    fork = flows.snapshot()
-    lines = [flows.line(fork), flows.line(fork)]
-    flows.solver.add(f"(and (not {lines[0].coin}) {lines[1].coin})")
-    flows.solver.add(f"(= {flows.flow(fork, lambda move: move.coin is not None)} 0)")
-    if induction.protocol.coin == "hidden":  # the runs part where the coin is called, or never
-        flows.solver.add(f"(or {flows.calls_coin(fork)} (= {flows.count(fork, lambda end: end.is_late)} 0))")
-    for line in lines:
-        flows.solver.add(f"(= {flows.count(line.last, lambda end: end.is_late)} 0)")
-        flows.solver.add(f"(> {flows.count(line.last, lambda end: not end.has_output)} 0)")
-    starts = [start for start in flows.starts if not start.is_late]
-
-    def ends_in(line: Line, present: tuple[Location, ...]) -> str:
-        def arriving(start: Location) -> str:
-            return flows.count(line.last, lambda end: end[:2] == start[:2])
-
-        return every(f"({'>' if start in present else '='} {arriving(start)} 0)" for start in starts)
-
-    trap = subsets(starts)[1:]
-    while trap:
-        for present in list(trap):
-            returns = [some(ends_in(line, end) for end in trap) for line in lines]
-            if not flows.is_possible(every([flows.begins_with(present, late_too=False), *returns]), "not in a trap"):
-                trap.remove(present)
-                break
-        else:
-            raise Undecided("the adversary may be able to repeat a phase for ever")
+    return _solutions(induction, Lens((("seen", claim.field),), tosses=True, reader=claim), encode)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from checker.automaton.build import inputs_of
 from checker.automaton.counting import Sender, can_hold, faulty_senders
 from checker.automaton.graph import Location
+from checker.automaton.guards import TRUE, is_monotone
 from checker.automaton.plan import Branch, Candidate, Moves, Plan
 from checker.automaton.slicing import Fact
 from checker.model.instance import Instance
@@ -54,32 +55,43 @@ def candidate(
 
 
 def _in_order(flows: Flows, counts: Counter[int], left: list[int], faulty: Counter[Sender]) -> Moves | None:
-    """Only an ACK can make a guard false, so all else goes as early as it can, and the search is over ACKs."""
+    """A depth-first search for an order in which every guard can hold.
+
+    Only an ACK can make a guard false, so other moves go as early as they can, unless they take a node that another
+    move may need sooner. A read that needs a lie waits, since the lie stays in the reader's inbox.
+    """
     moves, senders = flows.moves, flows.slice.senders
     used = [number for number, flow in enumerate(left) if flow]
-    stack: list[tuple[Counter[int], list[int], Moves, int | None]] = [(counts, left, (), None)]
-    tried: set[tuple[int, ...]] = set()
-    while stack and len(tried) < _MOST_ATTEMPTS:
-        flows.solver.budget.check_time()
-        counts, left, made, number = stack.pop()
-        counts, left = counts.copy(), list(left)
-        while True:
-            if number is not None:
+
+    def urgency(number: int) -> tuple[bool, bool, bool]:
+        move = moves[number][1]
+        return bool(move.acks), all(is_monotone(atom) for atoms in move.guard for atom in atoms), move.guard != TRUE
+
+    def options(counts: Counter[int], left: list[int]) -> list[int]:
+        view: Counter[Sender] = Counter()
+        for place, count in counts.items():
+            view[senders[place]] += count
+        ready = [number for number in used if left[number] and counts[moves[number][0]]]
+        for allies in (None, Counter[Sender](), faulty):
+            for number in ready:
                 place, move = moves[number]
-                counts.update({place: -1})
-                counts.update({move.target: 1})
-                left[number] -= 1
-                made += (moves[number],)
-            view = faulty.copy()
-            for place, count in counts.items():
-                view[senders[place]] += count
-            ready = [number for number in used if left[number] and counts[moves[number][0]]]
-            number = next((n for n in ready if not moves[n][1].acks and can_hold(moves[n][1].guard, +view)), None)
-            if number is None:
-                break
-        if not any(left):
+                rivals = sum(left[other] for other in ready if other != number and moves[other][0] == place)
+                is_enabled = move.guard == TRUE if allies is None else can_hold(move.guard, view + allies)
+                if is_enabled and not move.acks and (counts[place] > rivals or move.guard == TRUE):
+                    return [number]
+        return sorted((number for number in ready if can_hold(moves[number][1].guard, view + faulty)), key=urgency)
+
+    stack: list[tuple[Counter[int], list[int], Moves]] = [(counts, left, ())]
+    tried: set[tuple[int, ...]] = set()
+    while stack and len(tried) < _MOST_ATTEMPTS + 4 * sum(left):
+        flows.solver.budget.check_time()
+        now, remaining, made = stack.pop()
+        if not any(remaining):
             return made
-        if tuple(left) not in tried:
-            tried.add(tuple(left))
-            stack += [(counts, left, made, number) for number in ready if moves[number][1].acks]
+        if tuple(remaining) not in tried:
+            tried.add(tuple(remaining))
+            for number in reversed(options(now, remaining)):
+                place, move = moves[number]
+                after = now - Counter([place]) + Counter([move.target])
+                stack.append((after, [k - (n == number) for n, k in enumerate(remaining)], (*made, moves[number])))
     return None

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -48,11 +49,13 @@ def times(factor: int, term: str) -> str:
 class Solver:
     """A growing set of assertions, and questions about it."""
 
-    def __init__(self, budget: Budget, title: str) -> None:
+    def __init__(self, budget: Budget, title: str, *, integers_only: bool = False) -> None:
         self.budget = budget
         self.title = title
         self._context = z3.Context()  # its own, so that an answer does not depend on earlier questions
         self._solver = z3.Solver(ctx=self._context)
+        if integers_only:  # Z3's older arithmetic is several times faster on flows
+            self._solver.set("smt.arith.solver", 2)
         self._lines: list[str] = []
         self._given = 0
         self._sorts: dict[str, str] = {}
@@ -93,8 +96,7 @@ class Solver:
         question = self.define("question", formula, "Bool")
         self._solver.from_string("\n".join(self._lines[self._given :]))
         self._given = len(self._lines)
-        left = self.budget.seconds_left()
-        self._solver.set("timeout", max(1, int(1000 * min(QUERY_SECONDS if left is None else left + 0.01, 10**6))))
+        self._solver.set("timeout", self._milliseconds())
         answer = self._solver.check(z3.Bool(question, self._context))
         if answer == z3.unknown:
             reason = self._solver.reason_unknown()
@@ -103,9 +105,25 @@ class Solver:
             raise Undecided(f"Z3 answered unknown ({reason})")
         if answer == z3.sat:
             self._model = self._solver.model()
-        elif obligation is not None and self.budget.emit_smt:
-            self._emit(obligation, question)
+        elif obligation is not None:
+            self._emit(obligation, [*self._lines, f"(assert {question})"])
         return bool(answer == z3.sat)
+
+    def without_exists(self, names: Sequence[str], formula: str) -> str:
+        """A formula without the named integers that is true just when some values of them make this one true."""
+        used = [name for name in dict.fromkeys(re.findall(r"[\w]+", formula)) if name in self._sorts]
+        declarations = [f"(declare-const {name} Int)" for name in used]
+        quantified = f"(exists ({' '.join(f'({name} Int)' for name in names)}) {formula})"
+        goal = z3.Goal(ctx=self._context)
+        goal.add(z3.parse_smt2_string("".join(declarations) + f"(assert {quantified})", ctx=self._context))
+        try:
+            tactic = z3.TryFor(z3.Tactic("qe_rec", self._context), self._milliseconds(), self._context)
+            result: str = tactic(goal).as_expr().sexpr()
+        except z3.Z3Exception as error:
+            self.budget.check_time()
+            raise Undecided(f"Z3 could not eliminate a choice of subsets ({error})") from None
+        self._emit("elimination", [*declarations, f"(assert {result})", f"(assert (not {quantified}))"])
+        return result
 
     def value(self, name: str) -> Any:
         """A declared constant in the last solution: a bool, an int or a Fraction."""
@@ -113,9 +131,14 @@ class Solver:
         value = self._model.eval(getattr(z3, sort)(name, self._context), model_completion=True)
         return z3.is_true(value) if sort == "Bool" else value.as_long() if sort == "Int" else value.as_fraction()
 
-    def _emit(self, obligation: str, question: str) -> None:
-        assert self.budget.emit_smt is not None
+    def _milliseconds(self) -> int:
+        left = self.budget.seconds_left()
+        return max(1, int(1000 * min(QUERY_SECONDS if left is None else left + 0.01, 10**6)))
+
+    def _emit(self, obligation: str, lines: list[str]) -> None:
+        if self.budget.emit_smt is None:
+            return
         comment = ascii(f"{self.title}: {obligation}")
         header = [f"; {comment}", "(set-logic ALL)", "(set-info :status unsat)"]
-        text = "\n".join([*header, *self._lines, f"(assert {question})", "(check-sat)", ""])
+        text = "\n".join([*header, *lines, "(check-sat)", ""])
         write_new(self.budget.emit_smt, file_stem(f"{self.title} {obligation}"), ".smt2", text)

@@ -16,20 +16,20 @@ from checker.symbolic.solver import every, some, times, total
 Counts = Mapping[Sender, str]
 
 
-def can_hold(sizes: Sizes, guard: Guard, senders: Counts) -> str:
+def can_hold(sizes: Sizes, guard: Guard, senders_for: Callable[[Conjunction], Counts]) -> str:
     """Some inbox makes the guard true. The formula has fresh constants, so it must not be negated."""
 
     def fresh() -> str:
         return sizes.solver.natural("view")
 
     parts = dict.fromkeys(part for atoms in guard for part in guards.components(atoms))
-    formulas = {part: _component(sizes, part, senders, fresh) for part in parts}
+    formulas = {part: _component(sizes, part, senders_for(part), fresh) for part in parts}
     return some(every(formulas[part] for part in guards.components(atoms)) for atoms in guard)
 
 
 def can_rest(sizes: Sizes, rest: Rest, delivered: Counts, faulty: Counts) -> str:
     """Some messages of the faulty senders leave the node with nothing to do, whatever subsets it chooses."""
-    conditions = [can_hold(sizes, rest.views, {**delivered, **faulty})]
+    conditions = [can_hold(sizes, rest.views, lambda _: {**delivered, **faulty})]
     fails: dict[Conjunction, str] = {}
     for group in guards.connected(dict.fromkeys(p for atoms in rest.must_fail for p in guards.components(atoms))):
         letters = sorted(guards.letters_read(group))
@@ -53,9 +53,14 @@ def _never(sizes: Sizes, part: Conjunction, senders: Counts) -> str:
         bound.append(f"choice{len(bound)}")
         return bound[-1]
 
-    body = _component(sizes, part, senders, fresh, name=lambda count: sizes.solver.define("senders", count))
-    body = every([*(f"(>= {name} 0)" for name in bound), body])
-    return f"(forall ({' '.join(f'({name} Int)' for name in bound)}) (not {body}))" if bound else f"(not {body})"
+    def named(count: str) -> str:
+        counts.append(sizes.solver.define("senders", count))
+        return counts[-1]
+
+    counts: list[str] = []
+    body = _component(sizes, part, senders, fresh, named)
+    body = every([*(f"(>= {name} 0)" for name in bound + counts), body])
+    return f"(not {sizes.solver.without_exists(bound, body) if bound else body})"
 
 
 def _component(

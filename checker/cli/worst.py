@@ -1,0 +1,39 @@
+"""`byzcheck worst`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+
+from checker.analysis.worst import Worst, worst_case
+from checker.cli.common import print_json, print_lines, protocol_from, working
+from checker.render.findings import Part, replay_command
+from checker.render.text import plain
+
+
+def run(args: argparse.Namespace) -> int:
+    instance = protocol_from(args).at(args.n, args.f)
+    with working(args) as budget:
+        worst = worst_case(instance, budget, args.phases, args.out)
+    if args.json:
+        print_json(worst.to_json())
+    else:
+        print_lines(_lines(worst, None if instance.model._is_bundled else args.model))
+    return 0
+
+
+def _lines(worst: Worst, model_file: str | None) -> Iterator[list[Part]]:
+    if worst.ratio is not None:
+        yield [Part(f"The most of the range that {worst.rounds} round(s) can leave: "), Part(str(worst.ratio), "bold")]
+        yield [Part("Z3 proves the bound, and a run of the reference semantics attains it.")]
+    else:
+        yield [Part("Expected phases until all have output, at worst: "), Part(str(worst.expected_phases), "bold")]
+    if worst.from_equal_inputs is not None:
+        yield [Part(f"From equal inputs: at most {worst.from_equal_inputs}")]
+    for phases, odds in enumerate(worst.odds, 1):
+        yield [Part(f"  all have output within {phases} phase(s) with probability {odds}")]
+    if worst.reason:
+        yield [Part(plain(worst.reason))]
+    yield [Part(plain(worst.scope), "dim")]
+    if worst.trace:
+        yield [replay_command(worst.trace, model_file)]
