@@ -58,7 +58,10 @@ class Session(ABC):
         for folder in filter(None, (out, self.budget.emit_smt)):
             check_writable(folder)
         findings = {claim.name: self._finding(claim, out) for claim in claims}
-        warnings = self._flag_empty_passes(findings) if with_goals else []
+        try:
+            warnings = self.flag_empty_passes(findings) if with_goals else []
+        except Undecided as doubt:
+            warnings = [f"it was not established that every rule fires and every goal is met: {doubt}"]
         warnings += [
             f"{name} holds only because nothing that it speaks of ever happens"
             for name, found in findings.items()
@@ -80,20 +83,17 @@ class Session(ABC):
         saved = save(trace, out) if trace and out else None
         return replace(finding, states=self.budget.states, seconds=time.monotonic() - began, trace=saved)
 
-    def _flag_empty_passes(self, findings: dict[str, Finding]) -> list[str]:
+    def flag_empty_passes(self, findings: dict[str, Finding]) -> list[str]:
         model = self.protocol.model
         passed = [model._properties[name] for name, finding in findings.items() if finding.verdict == "holds"]
         self.budget.states, self.budget.activity = 0, "rules and goals"
-        try:
-            if not passed or not (engine := self.engine_for_goals()):
-                return []
-            subjects = {claim.name: _subjects(engine, claim) for claim in passed}
-            keys = {*map(fired, model._rules), *(key for own in subjects.values() for group in own for key in group)}
-            with self.budget.at_most(_STATES_FOR_GOALS):
-                missing = set(engine.never_shown(keys, passed[0]))
-                unmet = [name for name, goal in model._goals.items() if not engine.can_meet(goal)]
-        except Undecided as doubt:
-            return [f"it was not established that every rule fires and every goal is met: {doubt}"]
+        if not passed or not (engine := self.engine_for_goals()):
+            return []
+        subjects = {claim.name: _subjects(engine, claim) for claim in passed}
+        keys = {*map(fired, model._rules), *(key for own in subjects.values() for group in own for key in group)}
+        with self.budget.at_most(_STATES_FOR_GOALS):
+            missing = set(engine.never_shown(keys, passed[0]))
+            unmet = [name for name, goal in model._goals.items() if not engine.can_meet(goal)]
         for name, groups in subjects.items():
             if any(missing.issuperset(group) for group in groups):
                 findings[name] = replace(findings[name], vacuous=True)

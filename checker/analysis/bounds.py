@@ -1,0 +1,213 @@
+"""`bounds`: the least n that works for each f.
+
+More nodes are not always safer, so nothing is bisected: every n is checked from the smallest up, and the sizes above
+the least are proved or checked as well.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from checker.analysis.conditions import claimed_n, linear
+from checker.analysis.jobs.job import Answer, Job
+from checker.analysis.jobs.questions import FirstUnproved, Verdicts, cheapest_first, doubt_of, outcome
+from checker.analysis.jobs.runner import Runner
+from checker.analysis.session import RuleRaises
+from checker.errors import ByzcheckError
+from checker.limits import MAX_NODES
+from checker.model.expression import parse
+from checker.model.instance import Protocol
+from checker.result import Finding
+from checker.trace.steps import CRASH
+
+_SIZES_PER_BATCH = 2  # not the number of workers, or the table would depend on that
+
+
+@dataclass
+class Sweep:
+    """What is known for one f."""
+
+    f: int
+    sizes: dict[int, Answer] = field(default_factory=dict)
+
+    def where(self, wanted: str) -> list[int]:
+        return [n for n, answer in sorted(self.sizes.items()) if outcome(answer) == wanted]
+
+    @property
+    def first_working(self) -> int | None:
+        return min(self.where("holds"), default=None)
+
+    @property
+    def in_the_way(self) -> list[int]:
+        """The undecided sizes that might be the least."""
+        return [n for n in self.where("inconclusive") if n < (self.first_working or math.inf)]
+
+    @property
+    def least(self) -> int | None:
+        return None if self.in_the_way else self.first_working
+
+    @property
+    def failing_above(self) -> list[int]:
+        return [n for n in self.where("violated") if n > (self.first_working or math.inf)]
+
+    @property
+    def failing_below(self) -> int | None:
+        """The nearest size under the first that works; if none works, the largest that was checked."""
+        return max((n for n in self.where("violated") if n < (self.first_working or math.inf)), default=None)
+
+    def violations(self, n: int) -> dict[str, Finding]:
+        return {name: found for name, found in self.sizes[n].findings.items() if found.verdict == "violated"}
+
+
+@dataclass
+class Bounds:
+    protocol: Protocol
+    names: tuple[str, ...]
+    sweeps: list[Sweep]
+    proved: str | None = None  # the sizes for which every property is proved
+    unproved: str = ""  # or why there are none
+    cut_short: str = ""
+
+    @property
+    def formula(self) -> str | None:
+        """a*f + b, if it fits the least n for each of at least two f."""
+        points = [(sweep.f, sweep.least) for sweep in self.sweeps if sweep.least is not None]
+        if len(points) < max(2, len(self.sweeps)):
+            return None
+        (f0, n0), (f1, n1) = points[:2]
+        a = (n1 - n0) // (f1 - f0)
+        return linear(a, n0 - a * f0) if all(n - n0 == a * (f - f0) for f, n in points) else None
+
+    @property
+    def scope(self) -> str:
+        """What "works" means, apart from the size: a pass on a grid or in a few phases says so here."""
+        working = [sweep.sizes[n] for sweep in self.sweeps for n in sweep.where("holds")]
+        scopes = (finding.scope.split("; ")[2:] for answer in working for finding in answer.findings.values())
+        parts = dict.fromkeys(part for scope in scopes for part in scope)
+        return "; ".join([f"{self.protocol.faulty} Byzantine", *parts]) if parts else ""
+
+    @property
+    def doubt(self) -> str:
+        """Why the command has not reached its answer, if it has not."""
+        for sweep in self.sweeps:
+            for n, answer in sorted(sweep.sizes.items()):
+                if n in sweep.in_the_way or (answer.cut_short and outcome(answer) == "inconclusive"):
+                    return f"n={n}, f={sweep.f}: {doubt_of(answer)}"
+        return self.cut_short
+
+
+def find_bounds(
+    protocol: Protocol,
+    faults: Sequence[int],
+    names: Sequence[str],
+    runner: Runner,
+    engine: str = "auto",
+    phases: int | None = None,
+) -> Bounds:
+    bounds = Bounds(protocol, cheapest_first(protocol, names), [Sweep(f) for f in faults])
+    search = _Search(bounds, runner, engine, phases)
+    search.climb()
+    search.refuse_a_broken_model()
+    search.look_around()
+    return bounds
+
+
+@dataclass
+class _Search:
+    bounds: Bounds
+    runner: Runner
+    engine: str
+    phases: int | None
+
+    def climb(self) -> None:
+        protocol, sweeps = self.bounds.protocol, self.bounds.sweeps
+        left = {sweep.f: _sizes_to_try(protocol, sweep.f) for sweep in sweeps}
+        claimed = {sweep.f: claimed_n(protocol, sweep.f) for sweep in sweeps}
+        while climbing := [sweep for sweep in sweeps if left[sweep.f] and not sweep.first_working]:
+            batch = []
+            for sweep in climbing:
+                sizes = left[sweep.f]
+                count = sum(n <= claimed[sweep.f] for n in sizes) or _SIZES_PER_BATCH
+                # If the model's claim is right, this is the size just below, which is wanted in full.
+                batch += [(sweep, n, n == claimed[sweep.f] - 1) for n in sizes[:count]]
+                left[sweep.f] = sizes[count:]
+            self._check(batch)
+            if self.runner.stopped and any(left[sweep.f] and not sweep.first_working for sweep in sweeps):
+                self.bounds.cut_short = self.runner.stopped
+                return
+
+    def refuse_a_broken_model(self) -> None:
+        """A rule may raise for want of nodes. If it does so however many there are, the model has a mistake."""
+        for sweep in self.bounds.sweeps:
+            if not sweep.first_working and not self.bounds.doubt:
+                for finding in sweep.violations(max(sweep.sizes)).values():
+                    if finding._counterexample and finding._counterexample.property == CRASH:
+                        raise RuleRaises(finding, None)
+
+    def look_around(self) -> None:
+        """Fill in the size just below, and prove the sizes above; failing that, check some of them."""
+        bounds = self.bounds
+        firsts = [(sweep, first) for sweep in bounds.sweeps if (first := sweep.first_working)]
+        if not firsts:
+            return
+        below = [
+            (sweep, n - 1, True)
+            for sweep, n in firsts
+            if n - 1 in sweep.sizes and len(sweep.sizes[n - 1].findings) < len(bounds.names)
+        ]
+        rest = " or ".join(f"(f = {sweep.f} and n >= {n})" for sweep, n in firsts)
+        if bounds.formula:
+            rest = f"n >= {bounds.formula} and f >= {bounds.sweeps[0].f}"
+        elif len(firsts) == 1:
+            rest = rest[1:-1]
+        if self.engine == "explicit" or any(sweep.failing_above for sweep in bounds.sweeps):
+            self._check(below)
+        else:
+            [proof] = self._check(below, Job.of(bounds.protocol, FirstUnproved(rest, bounds.names, self.phases)))
+            bounds.cut_short = bounds.cut_short or proof.cut_short
+            if proof.facts and proof.facts["unproved"] is None:
+                bounds.proved = rest
+                return
+            bounds.unproved = proof.cut_short or str(proof.error or f"Z3 does not prove {proof.facts['unproved']}")
+        self._check(
+            (sweep, n, False)
+            for sweep, first in firsts
+            for n in range(first + 1, first + sweep.f + 3)
+            if n not in sweep.sizes and _exists(bounds.protocol, n, sweep.f)
+        )
+
+    def _check(self, batch: Iterable[tuple[Sweep, int, bool]], *others: Job) -> list[Answer]:
+        """Record each (sweep, n, in full), and return the answers to the other jobs."""
+        sizes = sorted(batch, key=lambda size: -size[1])  # long jobs first, so that the workers end together
+        jobs = [
+            Job.of(self.bounds.protocol, Verdicts((n, sweep.f), self.bounds.names, not full, self.engine, self.phases))
+            for sweep, n, full in sizes
+        ]
+        answers = self.runner.run([*others, *jobs])
+        for (sweep, n, _), answer in zip(sizes, answers[len(others) :], strict=True):
+            if outcome(answer.or_raise()) != "inconclusive" or n not in sweep.sizes:
+                sweep.sizes[n] = answer
+        return answers[: len(others)]
+
+
+def _sizes_to_try(protocol: Protocol, f: int) -> list[int]:
+    """Up to well past the model's claim, and past two disjoint quorums of its largest threshold in f."""
+    texts = [protocol.all_settings[name] for name, value in protocol.model._parameters.items() if type(value) is str]
+    thresholds = [parse(text).value(f=f) for text in texts if parse(text).names == {"f"}]
+    last = max(claimed_n(protocol, f), 5 * f, *(2 * math.ceil(size) + f for size in thresholds)) + f + 2
+    last = min(last, MAX_NODES)
+    sizes = [n for n in range(f + 1, last + 1) if _exists(protocol, n, f)]
+    if not sizes:
+        _ = protocol.at(last, f).last_phase  # it says why
+        raise ByzcheckError(f"there is no size to check for f={f}")
+    return sizes
+
+
+def _exists(protocol: Protocol, n: int, f: int) -> bool:
+    try:
+        _ = protocol.at(n, f).last_phase
+    except ByzcheckError:
+        return False
+    return True

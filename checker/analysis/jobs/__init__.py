@@ -1,0 +1,1 @@
+"""Independent questions about protocols, and the processes and clusters that answer them."""

@@ -1,0 +1,101 @@
+"""Running jobs on a Dask cluster. Dask itself hands the jobs of a lost worker to another."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+from checker.analysis.jobs.child import GRACE_SECONDS, POLL_SECONDS, Children, Limits
+from checker.analysis.jobs.job import Answer, Job
+from checker.analysis.jobs.runner import Runner
+from checker.budget import Budget
+from checker.errors import ByzcheckError
+
+_CONNECT_SECONDS = 4
+_WORKERS_CHILDREN = Children()
+
+
+class ClusterRunner(Runner):
+    def __init__(self, budget: Budget, address: str) -> None:
+        super().__init__(budget)
+        self._client = _connect(address)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            if self._client.status == "running":
+                self._client.run(_end_idle_children, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
+        with suppress(OSError):
+            self._client.close()
+
+    def _perform(self, jobs: Sequence[Job]) -> list[Answer]:
+        if self._client.status != "running":
+            return [Answer(cut_short="the scheduler was lost")] * len(jobs)
+        limits = Limits.left_of(self.budget)
+        futures = [self._client.submit(_perform_on_worker, job, limits, pure=False) for job in jobs]
+        while (pending := sum(not future.done() for future in futures)) and not self._has_waited_enough():
+            self._show_progress(pending, len(jobs))
+            time.sleep(POLL_SECONDS)
+        # Dask cancels a job once its future is dropped.
+        return [self._answer(future) for future in futures]
+
+    def _has_waited_enough(self) -> bool:
+        left = self.budget.seconds_left()
+        return self.budget.interrupted or (left is not None and left < -GRACE_SECONDS)
+
+    def _answer(self, future: Any) -> Answer:
+        from distributed import KilledWorker
+
+        while True:  # a result that was lost with its worker is computed again
+            try:
+                answer: Answer = future.result(timeout=GRACE_SECONDS if future.done() else POLL_SECONDS / 10)
+            except TimeoutError:
+                if self._has_waited_enough():
+                    return Answer(cut_short=self.stopped)
+            except KilledWorker:
+                return Answer(cut_short="every worker that took the job died")
+            except (CancelledError, OSError):
+                return Answer(cut_short="the scheduler was lost")
+            else:
+                return answer
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise ByzcheckError("--scheduler needs Dask: pip install 'byzcheck[cluster]'") from None
+    if not address.strip():
+        raise ByzcheckError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks of what is reported here
+    connect: Any = distributed.Client
+    try:
+        client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # Dask has no one type for an address that it cannot use
+        raise ByzcheckError(f"no Dask scheduler answers at {address!r}: {error}") from None
+    try:
+        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        client.run(_end_idle_children)  # any function of ours shows that the workers have byzcheck
+    except Exception as error:
+        client.close()
+        raise ByzcheckError(f"the cluster at {address!r} needs workers that have byzcheck: {error}") from None
+    return client
+
+
+def _perform_on_worker(job: Job, limits: Limits) -> Answer:
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    try:
+        return _WORKERS_CHILDREN.perform(job, limits, lambda: task.state == "cancelled")
+    finally:
+        if task.state == "cancelled":  # the client may have left already
+            _end_idle_children()
+
+
+def _end_idle_children() -> None:
+    _WORKERS_CHILDREN.end_idle()

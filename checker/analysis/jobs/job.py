@@ -1,0 +1,94 @@
+"""A job and its answer, as plain data that can go to another machine and come back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+from checker.budget import Budget
+from checker.errors import ByzcheckError, Undecided
+from checker.model.instance import Protocol
+from checker.model.loader import load_source
+from checker.reference.replay import replay
+from checker.result import Finding
+from checker.trace.format import dumps, loads
+
+
+@dataclass(frozen=True)
+class Answer:
+    findings: Mapping[str, Finding] = field(default_factory=dict)
+    facts: Mapping[str, Any] = field(default_factory=dict)  # what is not a verdict, such as a ratio
+    warnings: tuple[str, ...] = ()
+    cut_short: str = ""  # why the job did not finish; until it has, a pass may still turn out to be vacuous
+    error: ByzcheckError | None = None
+    traces: Mapping[str, str] = field(default_factory=dict)  # the findings' counterexamples, while in transit
+
+    def or_raise(self) -> Answer:
+        if self.error:
+            raise self.error
+        return self
+
+
+# It yields all that it knows so far, so that a job that is stopped still says what it covered.
+Question = Callable[[Protocol, Budget], Iterator[Answer]]
+
+_load_once = lru_cache(maxsize=16)(load_source)
+
+
+@dataclass(frozen=True)
+class Job:
+    """It carries the model's text, since a worker may not have the file."""
+
+    question: Question
+    source: tuple[str, str, str | None]
+    options: tuple[dict[str, str], str, str, str]
+
+    @staticmethod
+    def of(protocol: Protocol, question: Question) -> Job:
+        model = protocol.model
+        source = model._source, model._path, model._name if model._is_bundled else None
+        return Job(question, source, (dict(protocol.settings), protocol.network, protocol.coin, protocol.faulty))
+
+    def perform(self, budget: Budget) -> Iterator[Answer]:
+        """The worker's side."""
+        answer = Answer()
+        try:
+            budget.check_time()
+            budget.check_memory(0)
+            budget.states = 0
+            for known in self.question(Protocol.of(_load_once(*self.source), *self.options), budget):
+                yield (answer := _packed(known))
+        except Undecided as doubt:
+            yield replace(answer, cut_short=str(doubt))
+        except MemoryError:
+            yield replace(answer, cut_short="out of memory")
+        except ByzcheckError as error:
+            yield Answer(error=ByzcheckError(str(error)))
+
+    def received(self, answer: Answer) -> Answer:
+        """The client's side. A worker's word is not taken for a counterexample."""
+        findings = dict(answer.findings)
+        for name, finding in answer.findings.items():
+            if finding.verdict == "violated" or name in answer.traces:
+                findings[name] = self._replayed(finding, answer.traces.get(name, ""))
+        return replace(answer, findings=findings, traces={})
+
+    def _replayed(self, finding: Finding, text: str) -> Finding:
+        try:
+            trace = loads(text.encode(), _load_once(*self.source))
+            result = replay(trace)
+        except ByzcheckError as error:
+            return Finding("inconclusive", finding.scope, f"the worker's counterexample cannot be read: {error}")
+        if not result:
+            return Finding("inconclusive", finding.scope, f"the worker's counterexample fails: {result.rejection}")
+        return replace(finding, _counterexample=trace)
+
+
+def _packed(answer: Answer) -> Answer:
+    return replace(
+        answer,
+        findings={name: replace(finding, _counterexample=None) for name, finding in answer.findings.items()},
+        traces={name: dumps(trace) for name, finding in answer.findings.items() if (trace := finding._counterexample)},
+    )

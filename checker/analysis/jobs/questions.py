@@ -1,0 +1,110 @@
+"""`check` and `prove` as questions for a job."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from checker.analysis.jobs.job import Answer
+from checker.analysis.scope import scope
+from checker.analysis.session import Session
+from checker.budget import Budget
+from checker.errors import OutOfBudget, Undecided
+from checker.model import properties as kinds
+from checker.model.instance import Protocol
+from checker.result import Finding
+
+# Being stuck is quick to find and is how too few nodes most often fail. The games over the coin cost the most.
+_COST = (kinds.Progress, kinds.InTheEnd, kinds.StaysInRange, kinds.Always, kinds.Shrinks, kinds.Binding)
+
+
+def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
+    """The named properties, or all of them."""
+    claims = [protocol.property_named(name) for name in dict.fromkeys(names or protocol.model._properties)]
+    claims.sort(key=lambda claim: _COST.index(type(claim)) if type(claim) in _COST else len(_COST))
+    return tuple(claim.name for claim in claims)
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """At one size (n, f), or for all that meet an assumption. A rule that can raise violates every property."""
+
+    sizes: tuple[int, int] | str
+    names: tuple[str, ...]
+    until_violated: bool = False
+    engine: str = "auto"
+    phases: int | None = None
+
+    def __call__(self, protocol: Protocol, budget: Budget) -> Iterator[Answer]:
+        session = self._session(protocol, budget)
+        findings: dict[str, Finding] = {}
+        cut_short = ""
+        for name in self.names:
+            began, budget.states, budget.activity = time.monotonic(), 0, name
+            try:
+                budget.spend(0)
+                findings[name] = session.decide(protocol.property_named(name))
+            except Undecided as doubt:
+                covered = f"no violation in {budget.states:,} states" if budget.states else "nothing settled"
+                findings[name] = Finding("inconclusive", scope(protocol, session.sizes, covered), str(doubt))
+                cut_short = str(doubt) if isinstance(doubt, OutOfBudget) else cut_short
+            findings[name] = replace(findings[name], states=budget.states, seconds=time.monotonic() - began)
+            yield Answer(dict(findings), cut_short=cut_short or "unfinished")
+            if self.until_violated and findings[name].verdict == "violated":
+                break
+        try:
+            warnings = session.flag_empty_passes(findings)
+        except Undecided as doubt:
+            yield Answer(findings, cut_short=cut_short or f"a pass may be vacuous: {doubt}")
+        else:
+            yield Answer(findings, warnings=tuple(warnings), cut_short=cut_short)
+
+    def _session(self, protocol: Protocol, budget: Budget) -> Session:
+        from checker.analysis.check import Check
+        from checker.analysis.prove import Prove
+
+        if isinstance(self.sizes, str):
+            return Prove(protocol, self.sizes, self.phases, budget)
+        return Check(protocol.at(*self.sizes), self.engine, self.phases, budget)
+
+
+@dataclass(frozen=True)
+class FirstUnproved:
+    """The fact "unproved": a property that Z3 does not prove, or None. No counterexample is looked for."""
+
+    assumption: str
+    names: tuple[str, ...]
+    phases: int | None = None
+
+    def __call__(self, protocol: Protocol, budget: Budget) -> Iterator[Answer]:
+        yield Answer(facts={"unproved": self.ask(protocol, budget)})
+
+    def ask(self, protocol: Protocol, budget: Budget) -> str | None:
+        from checker.analysis.prove import Prove
+
+        session = Prove(protocol, self.assumption, self.phases, budget)
+        return next((name for name in self.names if not session.is_proved(protocol.property_named(name))), None)
+
+
+def settled(answer: Answer, name: str) -> Finding:
+    """The finding for a property that was asked for, whether or not the job got to it."""
+    finding = answer.findings.get(name, Finding("inconclusive", "nothing settled", answer.cut_short))
+    if finding.verdict == "holds" and answer.cut_short:
+        return replace(finding, reason=f"not tested for vacuity ({answer.cut_short})")
+    return finding
+
+
+def outcome(answer: Answer) -> str:
+    """All the findings in a word: holds, vacuous, violated or inconclusive."""
+    verdicts = {finding.verdict for finding in answer.findings.values()}
+    if "violated" in verdicts:
+        return "violated"
+    if answer.cut_short or verdicts != {"holds"}:
+        return "inconclusive"
+    return "vacuous" if any(finding.vacuous for finding in answer.findings.values()) else "holds"
+
+
+def doubt_of(answer: Answer) -> str:
+    reasons = (f"{name}: {found.reason}" for name, found in answer.findings.items() if found.verdict == "inconclusive")
+    return next(reasons, answer.cut_short)

@@ -1,0 +1,66 @@
+"""`byzcheck audit`."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from checker.analysis.audit import Row, audit, read_claims
+from checker.cli.common import print_lines
+from checker.cli.tables import conclude, print_notes, print_table, running_jobs, saved, verdict_cell
+from checker.render.findings import Part
+from checker.render.report import Cell, Table, write_report
+from checker.render.text import plain
+
+
+def run(args: argparse.Namespace) -> int:
+    source, claims = read_claims()
+    with running_jobs(args) as runner:
+        rows = [replace(row, finding=saved(row.finding, args.out)) for row in audit(claims, runner)]
+    sections = {
+        row.claim.section: [other for other in rows if other.claim.section == row.claim.section] for row in rows
+    }
+    if args.html:
+        write_report(args.html, f"Audit of {source}", [_table(*section) for section in sections.items()])
+    open_rows = [row for row in rows if row.finding.verdict == "inconclusive"]
+    doubt = f"{len(open_rows)} of {len(rows)} claims are not settled: {open_rows[0].evidence}" if open_rows else ""
+    if args.json:
+        return conclude({"source": source, "claims": list(map(_as_json, rows))}, doubt)
+    print_notes([source])
+    for title, own in sections.items():
+        print()
+        print_table(_table(title, own), with_rules=True)
+        for row in (row for row in own if row.finding.trace):
+            command = shlex.join(["byzcheck", "replay", str(row.finding.trace)])
+            print_lines([[Part(plain(row.claim.name))], [Part("  "), Part(plain(command), "cyan")]])
+    return conclude(None, doubt)
+
+
+def _table(title: str, rows: Sequence[Row]) -> Table:
+    cells: list[list[Cell | str]] = [
+        [f"{row.claim.name}{'' if row.claim.name.endswith('?') else '.'} {row.claim.says}", _verdict(row)]
+        for row in rows
+    ]
+    for row, start in zip(rows, cells, strict=True):
+        start += [row.finding.scope, row.evidence]
+    notes = [line for row in rows if row.details for line in ["", f"{row.claim.name}:", *row.details, ""]]
+    return Table(title, ["claim", "verdict", "scope", "evidence"], cells, notes)
+
+
+def _verdict(row: Row) -> Cell:
+    return Cell(row.value, trace=row.finding._counterexample) if row.value else verdict_cell(row.finding)
+
+
+def _as_json(row: Row) -> dict[str, Any]:
+    return {
+        "section": row.claim.section,
+        "name": row.claim.name,
+        "claim": row.claim.says,
+        "verdict": _verdict(row).text,
+        "scope": row.finding.scope,
+        "evidence": "\n".join([row.evidence, *row.details]),
+        "trace": row.finding.trace and str(row.finding.trace),
+    }

@@ -1,0 +1,80 @@
+"""What `bounds`, `tune` and `audit` share: the job runner, saved counterexamples, and tables."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from checker.analysis.jobs.runner import Runner, runner_for
+from checker.cli.common import print_json, print_lines, working
+from checker.cli.main import EXIT_STATUS
+from checker.errors import ByzcheckError
+from checker.files import check_writable
+from checker.render.findings import STYLES, Part
+from checker.render.report import Cell, Table
+from checker.render.text import plain
+from checker.result import Finding
+from checker.trace.store import save
+
+_WIDTH_OF_A_PIPE = 140
+
+
+@contextmanager
+def running_jobs(args: argparse.Namespace) -> Iterator[Runner]:
+    check_writable(args.out)
+    if html := getattr(args, "html", None):
+        check_writable(html.parent)
+        if html.is_dir():
+            raise ByzcheckError(f"cannot write {str(html)!r}: it is a folder")
+    with working(args) as budget, runner_for(budget, args.scheduler) as runner:
+        yield runner
+
+
+def saved(finding: Finding, out: Path) -> Finding:
+    return replace(finding, trace=save(finding._counterexample, out)) if finding._counterexample else finding
+
+
+def verdict_cell(finding: Finding) -> Cell:
+    if finding.vacuous:
+        return Cell("vacuous", "inconclusive")
+    return Cell(finding.verdict, finding.verdict, finding._counterexample)
+
+
+def print_table(table: Table, *, with_rules: bool = False) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    def text(cell: Cell | str) -> Text:
+        return (
+            Text(plain(cell)) if isinstance(cell, str) else Text(plain(cell.text), STYLES.get(cell.verdict or "", ""))
+        )
+
+    grid = Grid(box=box.HORIZONTALS if with_rules else box.SIMPLE_HEAD, show_lines=with_rules, show_edge=False)
+    grid.pad_edge, grid.collapse_padding = False, True
+    for header in table.headers:
+        grid.add_column(text(header), overflow="fold")
+    for row in table.rows:
+        grid.add_row(*map(text, row))
+    print_lines([[Part(plain(table.caption), "bold")]])
+    Console(highlight=False, width=None if sys.stdout.isatty() else _WIDTH_OF_A_PIPE).print(grid)
+    print_notes(table.notes)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    print_lines([Part(plain(note))] for note in notes)
+
+
+def conclude(answer: dict[str, Any] | None, doubt: str) -> int:
+    """Print the JSON answer if there is one, say why it is not whole if it is not, and give the exit status."""
+    if answer is not None:
+        print_json(answer | ({"verdict": "inconclusive", "reason": doubt} if doubt else {}))
+    elif doubt:
+        print_lines([[Part("inconclusive", STYLES["inconclusive"]), Part(f": {plain(doubt)}")]])
+    return EXIT_STATUS["inconclusive"] if doubt else 0
