@@ -66,7 +66,12 @@ class Symbolic(Engine):
         return obligations.never_shown(self.induction, keys, reader)
 
     def can_meet(self, goal: kinds.Goal) -> bool:
-        return self.with_keys(goal, lambda keys: any(obligations.where_predicate_is(True, self.induction, goal, keys)))
+        induction = self.induction
+        wanted, induction.wants_runs = induction.wants_runs, False
+        try:
+            return self.with_keys(goal, lambda keys: any(obligations.where_predicate_is(True, induction, goal, keys)))
+        finally:
+            induction.wants_runs = wanted
 
     def _stuck_run(self, name: str) -> Trace | None:
         trace = None if self._has_progress else self._follow(obligations.stuck(self.induction, name), name)

@@ -42,7 +42,10 @@ class Flows:
         self.sizes = sizes
         self.solver = solver = sizes.solver
         self.slice = piece
-        self.moves = [(place, move) for place, moves in enumerate(piece.moves) for move in moves if not move.is_toss]
+        places = list(dict.fromkeys(map(piece.place_of, piece.automaton.plain_starts)))
+        for place in places:
+            places += [target for target in dict.fromkeys(m.target for m in piece.moves[place]) if target not in places]
+        self.moves = [(place, move) for place in places for move in piece.moves[place] if not move.is_toss]
         self._lines: list[Line] = []
 
         self.starts = {start: solver.natural("start") for start in piece.automaton.plain_starts}
@@ -102,6 +105,14 @@ class Flows:
                     kind, line.last.flows, line.last.outline, line.milestones, fork
                 )
         return False
+
+    def simplify_solution(self, formula: str) -> None:
+        """Move on to a solution that is in step and makes few kinds of move, which is likelier to be a run."""
+        wishes = [self.milestones.in_step]
+        wishes += [f"(= {made} 0)" for line in self._lines for made in reversed(line.last.outline.made)]
+        for wish in wishes:
+            if self.is_possible(every([formula, wish])):
+                formula = every([formula, wish])
 
     def flow(self, at: Snapshot, which: Callable[[Move], bool]) -> str:
         return total(flow for (_, move), flow in zip(self.moves, at.flows, strict=True) if which(move))

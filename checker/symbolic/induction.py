@@ -26,6 +26,7 @@ from checker.symbolic.solver import Solver, every
 T = TypeVar("T")
 _MOST_BEGINNINGS = 300
 _MOST_IN_A_SET = 12
+_MANY_MOVES = 600
 
 
 class Beginning(NamedTuple):
@@ -44,12 +45,15 @@ class Induction:
         self.phases = phases
         size = sizes if isinstance(sizes, Instance) else protocol
         self.automaton = build(size, budget, Style(late_ack=False, phases=phases))
+        self.wants_runs = isinstance(sizes, Instance)  # whether solutions will be followed to a trace
         self._steps: tuple[Flows, Line] | None = None
         self._successors: dict[tuple[frozenset[Location], bool], list[Beginning]] = {}
 
     def encode(self, lens: Lens, title: str) -> Flows:
-        solver = Solver(self.budget, f"{self.protocol.model._name} {title}", integers_only=True)
-        return Flows(Sizes(solver, self.protocol, self.sizes), Slice(self.automaton, lens))
+        piece = Slice(self.automaton, lens)
+        is_small = sum(map(len, piece.moves)) < _MANY_MOVES
+        solver = Solver(self.budget, f"{self.protocol.model._name} {title}", is_small_flow=is_small)
+        return Flows(Sizes(solver, self.protocol, self.sizes), piece)
 
     def lenses(self, lens: Lens) -> list[Lens]:
         """Fewer guards make a smaller encoding with more solutions, which is worth trying first."""

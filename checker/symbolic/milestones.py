@@ -119,7 +119,8 @@ class Milestones:
     def _is_in_step(self, kind: int, flows: Sequence[str], senders: Mapping[frozenset[int], views.Counts]) -> str:
         """A preference, never part of a proof: solutions like this are likelier to be runs.
 
-        All moves of the kind can be made at once, and each node makes a quiet one before its other reads.
+        All moves of the kind can be made at once, and each node makes a quiet one after its free sends
+        and before its other reads.
         """
         members = {number: self.moves[number] for number in self.kinds[kind]}
         conditions = []
@@ -128,12 +129,21 @@ class Milestones:
             for number, (place, _) in members.items():
                 by_sender[self._sender(place, letters)].append(flows[number])
             conditions += [f"(>= {senders[letters][sender]} {total(own)})" for sender, own in by_sender.items()]
-        could_have = {place for place, _ in members.values()}
-        passed = {move.target for place, move in self.moves if place in could_have and move.guard != guards.TRUE}
-        while later := {move.target for place, move in self.moves if place in passed} - passed:
-            passed |= later
-        is_quiet = all(move.is_quiet for _, move in members.values())
-        return every(conditions + [f"(= {flows[n]} 0)" for n, (at, _) in members.items() if is_quiet and at in passed])
+        if all(move.is_quiet for _, move in members.values()):
+            early = self._first_chances({place for place, _ in members.values()})
+            conditions += [f"(= {flows[number]} 0)" for number, (place, _) in members.items() if place not in early]
+        return every(conditions)
+
+    def _first_chances(self, sources: set[int]) -> set[int]:
+        """The sources that a node can reach without first using one for a read that sends nothing."""
+        senders, moves = self.slice.senders, self.slice.moves
+        reached = list(dict.fromkeys(map(self.slice.place_of, self.starts)))
+        for place in reached:
+            for move in moves[place]:
+                passes_up = place in sources and move.guard != guards.TRUE and senders[move.target] == senders[place]
+                if not passes_up and move.target not in reached:
+                    reached.append(move.target)
+        return {place for place in reached if not any(m.is_quiet and m.guard == guards.TRUE for m in moves[place])}
 
     def _sender(self, place: int, letters: frozenset[int]) -> Sender:
         must, may, role = self.slice.senders[place]

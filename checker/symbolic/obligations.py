@@ -46,12 +46,11 @@ def _solutions(
         for _ in range(_SOLUTIONS_PER_BEGINNING if conditions[1] != "false" else 0):
             if not flows.is_possible(every(conditions), "first phase" if beginning.is_first else "later phase"):
                 break
-            in_step = every([*conditions, flows.milestones.in_step])
-            if not isinstance(induction.sizes, str) and beginning.is_first and not flows.is_possible(in_step):
-                flows.is_possible(every(conditions))
+            if beginning.is_first and induction.wants_runs:
+                flows.simplify_solution(every(conditions))
             used = [flow for line in lines for flow in line.last.flows if flows.solver.value(flow)]
             yield Solution(flows, lines, beginning, every(conditions))
-            if isinstance(induction.sizes, str):
+            if not induction.wants_runs:
                 break
             conditions.append(some(f"(= {flow} 0)" for flow in used))
 

@@ -63,6 +63,8 @@ def _in_order(flows: Flows, counts: Counter[int], left: list[int], faulty: Count
     moves, senders = flows.moves, flows.slice.senders
     used = [number for number, flow in enumerate(left) if flow]
 
+    everything = frozenset(range(len(flows.slice.automaton.messages)))
+
     def urgency(number: int) -> tuple[bool, bool, bool]:
         move = moves[number][1]
         return bool(move.acks), all(is_monotone(atom) for atoms in move.guard for atom in atoms), move.guard != TRUE
@@ -71,6 +73,11 @@ def _in_order(flows: Flows, counts: Counter[int], left: list[int], faulty: Count
         view: Counter[Sender] = Counter()
         for place, count in counts.items():
             view[senders[place]] += count
+        hoped_for: Counter[Sender] = faulty.copy()
+        for sender, count in view.items():
+            hoped_for[sender._replace(may=everything)] += count
+        if not all(can_hold(moves[number][1].guard, hoped_for) for number in used if left[number]):
+            return []  # the ACKs so far rule out a read that is still to come
         ready = [number for number in used if left[number] and counts[moves[number][0]]]
         for allies in (None, Counter[Sender](), faulty):
             for number in ready:

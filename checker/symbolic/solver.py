@@ -49,12 +49,12 @@ def times(factor: int, term: str) -> str:
 class Solver:
     """A growing set of assertions, and questions about it."""
 
-    def __init__(self, budget: Budget, title: str, *, integers_only: bool = False) -> None:
+    def __init__(self, budget: Budget, title: str, *, is_small_flow: bool = False) -> None:
         self.budget = budget
         self.title = title
         self._context = z3.Context()  # its own, so that an answer does not depend on earlier questions
         self._solver = z3.Solver(ctx=self._context)
-        if integers_only:  # Z3's older arithmetic is several times faster on flows
+        if is_small_flow:  # Z3's older arithmetic is several times faster on these, and slower on large ones
             self._solver.set("smt.arith.solver", 2)
         self._lines: list[str] = []
         self._given = 0
