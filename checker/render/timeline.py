@@ -164,7 +164,9 @@ class Timeline:
                 self.read.update(recorder.arrivals[phase, node][i] for wait in node_waits for i in wait.positions)
             self.evidence.update(recorder.latest[node] for node in culprits if node in recorder.latest)
         else:
-            last_rules = [recorder.last_rule[phase, node] for node in culprits if (phase, node) in recorder.last_rule]
+            # A node may have done its part in an earlier phase, such as by an output.
+            by_node = {node: number for (at, node), number in sorted(recorder.last_rule.items()) if at <= phase}
+            last_rules = [by_node[node] for node in culprits if node in by_node]
             self.evidence.update(last_rules or [recorder.last] * bool(recorder.last))
         if self.instance.model._is_numeric:
             self.rounds = [values for after in range(world.phases + 1) if (values := round_values(world, after))]
