@@ -113,6 +113,7 @@ class Flows:
         for wish in wishes:
             if self.is_possible(every([formula, wish])):
                 formula = every([formula, wish])
+        self.is_possible(formula)
 
     def flow(self, at: Snapshot, which: Callable[[Move], bool]) -> str:
         return total(flow for (_, move), flow in zip(self.moves, at.flows, strict=True) if which(move))
