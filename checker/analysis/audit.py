@@ -52,6 +52,11 @@ class Row:
     evidence: str
     value: str | None = None  # a worst case, which answers the claim in place of a verdict
     details: Sequence[str] = ()
+    cut_short: str = ""
+
+    @property
+    def doubt(self) -> str:
+        return self.evidence if self.finding.verdict == "inconclusive" else self.cut_short
 
 
 def read_claims(file: Path | None = None) -> tuple[str, list[Claim]]:
@@ -112,7 +117,7 @@ def _row(claim: Claim, protocol: Protocol, answer: Answer) -> Row:
     engines = " and ".join(sorted({each.engine for each in findings.values()}))
     caveats = "".join(dict.fromkeys(f"; {each.reason}" for each in findings.values() if each.reason))
     evidence = f"{claim.model} {', '.join(findings)}: by {engines}{caveats}"
-    return Row(claim, Finding("holds", covered, engine=engines), evidence)
+    return Row(claim, Finding("holds", covered, engine=engines), evidence, cut_short=answer.cut_short)
 
 
 def _weight(finding: Finding) -> tuple[int, bool]:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from checker.analysis.conditions import claimed_n, linear
-from checker.analysis.jobs.job import Answer, Job
+from checker.analysis.jobs.job import Answer, Job, Question
 from checker.analysis.jobs.questions import FirstUnproved, Verdicts, cheapest_first, doubt_of, outcome
 from checker.analysis.jobs.runner import Runner
 from checker.analysis.session import RuleRaises
@@ -72,13 +72,8 @@ class Bounds:
 
     @property
     def formula(self) -> str | None:
-        """a*f + b, if it fits the least n for each of at least two f."""
-        points = [(sweep.f, sweep.least) for sweep in self.sweeps if sweep.least is not None]
-        if len(points) < max(2, len(self.sweeps)):
-            return None
-        (f0, n0), (f1, n1) = points[:2]
-        a = (n1 - n0) // (f1 - f0)
-        return linear(a, n0 - a * f0) if all(n - n0 == a * (f - f0) for f, n in points) else None
+        leasts = {sweep.f: sweep.least for sweep in self.sweeps if sweep.least}
+        return _fit(leasts) if len(leasts) == len(self.sweeps) else None
 
     @property
     def scope(self) -> str:
@@ -120,6 +115,7 @@ class _Search:
     runner: Runner
     engine: str
     phases: int | None
+    proofs: dict[str, Answer] = field(default_factory=dict)  # by assumption
 
     def climb(self) -> None:
         protocol, sweeps = self.bounds.protocol, self.bounds.sweeps
@@ -133,7 +129,7 @@ class _Search:
                 # If the model's claim is right, this is the size just below, which is wanted in full.
                 batch += [(sweep, n, n == claimed[sweep.f] - 1) for n in sizes[:count]]
                 left[sweep.f] = sizes[count:]
-            self._check(batch)
+            self._check(batch, _from_there_on(claimed))  # most claims are right, and the proof is the longest job
             if self.runner.stopped and any(left[sweep.f] and not sweep.first_working for sweep in sweeps):
                 self.bounds.cut_short = self.runner.stopped
                 return
@@ -157,39 +153,53 @@ class _Search:
             for sweep, n in firsts
             if n - 1 in sweep.sizes and len(sweep.sizes[n - 1].findings) < len(bounds.names)
         ]
-        rest = " or ".join(f"(f = {sweep.f} and n >= {n})" for sweep, n in firsts)
-        if bounds.formula:
-            rest = f"n >= {bounds.formula} and f >= {bounds.sweeps[0].f}"
-        elif len(firsts) == 1:
-            rest = rest[1:-1]
-        if self.engine == "explicit" or any(sweep.failing_above for sweep in bounds.sweeps):
-            self._check(below)
-        else:
-            [proof] = self._check(below, Job.of(bounds.protocol, FirstUnproved(rest, bounds.names, self.phases)))
+        rest = _from_there_on({sweep.f: n for sweep, n in firsts})
+        is_refuted = any(sweep.failing_above for sweep in bounds.sweeps)
+        self._check(below, None if is_refuted else rest)
+        if not is_refuted and (proof := self.proofs.get(rest)):
             bounds.cut_short = bounds.cut_short or proof.cut_short
             if proof.facts and proof.facts["unproved"] is None:
                 bounds.proved = rest
                 return
             bounds.unproved = proof.cut_short or str(proof.error or f"Z3 does not prove {proof.facts['unproved']}")
+        if self.runner.stopped:
+            bounds.cut_short = self.runner.stopped
+            return
         self._check(
-            (sweep, n, False)
+            (sweep, n, True)
             for sweep, first in firsts
             for n in range(first + 1, first + sweep.f + 3)
             if n not in sweep.sizes and _exists(bounds.protocol, n, sweep.f)
         )
 
-    def _check(self, batch: Iterable[tuple[Sweep, int, bool]], *others: Job) -> list[Answer]:
-        """Record each (sweep, n, in full), and return the answers to the other jobs."""
-        sizes = sorted(batch, key=lambda size: -size[1])  # long jobs first, so that the workers end together
-        jobs = [
-            Job.of(self.bounds.protocol, Verdicts((n, sweep.f), self.bounds.names, not full, self.engine, self.phases))
-            for sweep, n, full in sizes
-        ]
-        answers = self.runner.run([*others, *jobs])
-        for (sweep, n, _), answer in zip(sizes, answers[len(others) :], strict=True):
+    def _check(self, batch: Iterable[tuple[Sweep, int, bool]], assumption: str | None = None) -> None:
+        """Check each (sweep, n, in full), and meanwhile try a proof under the assumption."""
+        protocol, names = self.bounds.protocol, self.bounds.names
+        sizes = sorted(batch, key=lambda size: size[1])  # quick jobs first, in case time runs out
+        to_prove = [assumption] if assumption and assumption not in self.proofs and self.engine != "explicit" else []
+        questions: list[Question] = [FirstUnproved(text, names, self.phases) for text in to_prove]
+        questions += [Verdicts((n, sweep.f), names, not full, self.engine, self.phases) for sweep, n, full in sizes]
+        answers = self.runner.run([Job.of(protocol, question) for question in questions])
+        self.proofs.update(zip(to_prove, answers, strict=False))
+        for (sweep, n, _), answer in zip(sizes, answers[len(to_prove) :], strict=True):
             if outcome(answer.or_raise()) != "inconclusive" or n not in sweep.sizes:
                 sweep.sizes[n] = answer
-        return answers[: len(others)]
+
+
+def _fit(sizes: dict[int, int]) -> str | None:
+    """a*f + b, if it gives the n of each of at least two f."""
+    if len(sizes) < 2:
+        return None
+    (f0, n0), (f1, n1), *_ = sizes.items()
+    a = (n1 - n0) // (f1 - f0)
+    return linear(a, n0 - a * f0) if all(n - n0 == a * (f - f0) for f, n in sizes.items()) else None
+
+
+def _from_there_on(sizes: dict[int, int]) -> str:
+    """The assumption that covers these n and all larger ones, and with a formula all larger f as well."""
+    if formula := _fit(sizes):
+        return f"n >= {formula} and f >= {min(sizes)}"
+    return " or ".join(f"f = {f} and n >= {n}" for f, n in sizes.items())
 
 
 def _sizes_to_try(protocol: Protocol, f: int) -> list[int]:

@@ -25,8 +25,8 @@ def run(args: argparse.Namespace) -> int:
     }
     if args.html:
         write_report(args.html, f"Audit of {source}", [_table(*section) for section in sections.items()])
-    open_rows = [row for row in rows if row.finding.verdict == "inconclusive"]
-    doubt = f"{len(open_rows)} of {len(rows)} claims are not settled: {open_rows[0].evidence}" if open_rows else ""
+    doubts = [row.doubt for row in rows if row.doubt]
+    doubt = f"{len(doubts)} of {len(rows)} claims are not settled ({doubts[0]})" if doubts else ""
     if args.json:
         return conclude({"source": source, "claims": list(map(_as_json, rows))}, doubt)
     print_notes([source])
@@ -41,11 +41,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _table(title: str, rows: Sequence[Row]) -> Table:
     cells: list[list[Cell | str]] = [
-        [f"{row.claim.name}{'' if row.claim.name.endswith('?') else '.'} {row.claim.says}", _verdict(row)]
-        for row in rows
+        [f"{row.claim.name}: {row.claim.says}", _verdict(row), row.finding.scope, row.evidence] for row in rows
     ]
-    for row, start in zip(rows, cells, strict=True):
-        start += [row.finding.scope, row.evidence]
     notes = [line for row in rows if row.details for line in ["", f"{row.claim.name}:", *row.details, ""]]
     return Table(title, ["claim", "verdict", "scope", "evidence"], cells, notes)
 

@@ -100,7 +100,7 @@ def _summary(bounds: Bounds) -> Iterator[str]:
     if bounds.proved:
         yield f"Proved for every n and f with {bounds.proved}."
     elif bounds.unproved:
-        yield f"Larger n are not proved ({bounds.unproved}), so they were checked as far as the tables go."
+        yield f"Larger n are not proved ({bounds.unproved}). The tables show how far they were checked."
     if any(sweep.failing_above for sweep in bounds.sweeps):
         yield "It is not a bound: some larger n fail."
     if bounds.scope:
