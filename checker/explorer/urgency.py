@@ -46,7 +46,8 @@ def urgent_groups(piece: Slice) -> list[list[Group]]:
         later = []
         for move in group:
             joins = [step.target for step in piece.moves[move.target] if step[1:] == other[1:]]
-            if other.target in joins or (other.target == move.target and other.is_quiet):
+            joins += [move.target] * other.is_quiet  # the move may have sent all that the other would
+            if other.target in joins:
                 return ()
             later += [step for step in piece.moves[other.target] if step.target in joins and step[1:] == move[1:]][:1]
         return tuple(later) if len(later) == len(group) else None

@@ -130,8 +130,9 @@ class Model:
         if after_acks is not None:
             self._check_expression(after_acks)
             whom = f" among the nodes after the first {after_acks} ACKs"
+        share = f"`{rate}` times" if rate in self._parameters else f"{rate} of"
         span = "One round leaves" if rounds == 1 else f"{rounds} rounds leave"
-        self._declare(kinds.Shrinks, name, f"{span} at most {rate} of the range{whom}.", rate, rounds, after_acks)
+        self._declare(kinds.Shrinks, name, f"{span} at most {share} the range{whom}.", rate, rounds, after_acks)
 
     def ends_within(self, epsilon: str, name: str = "epsilon-agreement") -> None:
         if self._last_phase is None:

@@ -63,7 +63,7 @@ def is_at_rest(world: World, phase: int) -> bool:
 
 
 def has_output(world: World, node: int) -> bool:
-    return any(world.part(phase, node).outputs for phase in range(world.phases))
+    return node in world.outputs
 
 
 def witnesses(world: World, claim: Property, key: Key, phase: int) -> dict[Any, list[int]]:
@@ -76,7 +76,7 @@ def witnesses(world: World, claim: Property, key: Key, phase: int) -> dict[Any, 
         if key == kinds.INPUTS:
             values = [world.inputs[node]]
         elif key == kinds.OUTPUTS:
-            values = [value for earlier in range(phase + 1) for value in world.part(earlier, node).outputs]
+            values = [value for value, since in world.outputs.get(node, {}).items() if since <= phase]
         elif key == kinds.HAS_OUTPUT:
             values = [has_output(world, node)]
         else:
@@ -137,7 +137,8 @@ def _stuck(world: World, phase: int, among: Iterable[int]) -> Violation | None:
     if not waiting or not is_at_rest(world, phase):
         return None
     cause = "every fault-free message is delivered, and no rule can fire"
-    return Violation(f"In phase {phase}, {name_nodes(waiting)} can never finish: {cause}.", phase, waiting, stuck=True)
+    when = f"In {'round' if world.instance.model._is_numeric else 'phase'} {phase}"
+    return Violation(f"{when}, {name_nodes(waiting)} can never finish: {cause}.", phase, waiting, stuck=True)
 
 
 def _never_outputs(world: World, phase: int) -> Violation | None:
