@@ -43,10 +43,12 @@ class Budget:
         overall, self.max_states = self.max_states, min(self.states + more_states, self.max_states or sys.maxsize)
         try:
             yield
-        except OutOfBudget:
+        except OutOfBudget as limit:
             self.check_time()
             if overall is not None and self.states > overall:
                 raise
+            if self.states <= self.max_states:  # memory ran out, and another engine may need less
+                raise Undecided(str(limit)) from None
             raise Undecided(f"a search of {more_states:,} states did not settle it") from None
         finally:
             self.max_states = overall

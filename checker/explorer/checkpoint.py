@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -58,13 +57,26 @@ def search_file(folder: Path, fingerprint: str, first_state: Array) -> Path:
 
 def save(file: Path, rows: Array, origins: Array, expanded: int) -> None:
     with draft_of(file) as stream:
-        np.savez(stream, rows=rows, origins=origins, expanded=expanded)
+        np.savez(stream, rows=rows, origins=origins, expanded=expanded, digest=_digest(file, rows, origins, expanded))
 
 
 def restore(file: Path) -> tuple[Array, Array, int]:
-    """The states, their parents, and how many of them have been expanded. The archive's checksums guard them."""
+    """The states, their parents, and how many of them have been expanded."""
     try:
-        with np.load(file, allow_pickle=False) as archive:
-            return archive["rows"], archive["origins"], int(archive["expanded"])
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise ByzcheckError(f"the checkpoint file {str(file)!r} is damaged ({error}). Delete it to go on.") from None
+        with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+            saved = archive["rows"], archive["origins"], int(archive["expanded"])
+            if str(archive["digest"]) == _digest(file, *saved):
+                return saved
+        problem = "its digest does not match"
+    except Exception as error:  # zipfile and NumPy have a dozen ways to refuse a broken archive
+        problem = str(error)[:200] or type(error).__name__
+    raise ByzcheckError(f"the checkpoint file {str(file)!r} is damaged ({problem}). Delete it to go on.")
+
+
+def _digest(file: Path, rows: Array, origins: Array, expanded: int) -> str:
+    """The archive's own checksums miss a shortened shape, and a file of another search. Either would lose states."""
+    digest = hashlib.sha256(f"{file.name} {expanded}".encode())
+    for array in (rows, origins):
+        digest.update(f" {array.dtype.str} {array.shape} ".encode())
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()

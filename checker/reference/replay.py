@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
-from checker.errors import unknown
+from checker.errors import TraceError, unknown
+from checker.limits import MAX_RATIO_DIGITS
 from checker.model import properties as kinds
 from checker.model.values import ordered, show
 from checker.reference.judge import Violation, has_output, name_nodes, violation, witnesses
 from checker.reference.rules import IllegalStep
 from checker.reference.world import Part, World
-from checker.trace.steps import CRASH, Coin, Loop, Path, Trace
+from checker.trace.steps import CRASH, Coin, Fire, Loop, Path, Trace
+
+_TOO_LONG = 10**MAX_RATIO_DIGITS
 
 
 @dataclass(frozen=True)
@@ -120,6 +124,8 @@ class _Walk:
                 raise _Rejected(str(error), self.count) from None
             if world.crash and not self.allow_crash:
                 raise _Rejected(f"{world.crash.where}: {world.crash}", self.count)
+            if isinstance(step, Fire):
+                self._check_digits(world.part(step.phase, step.node))
             if isinstance(step, Loop):
                 loop = step.phase
                 self.entries.append(self._configuration(world, loop))
@@ -134,6 +140,13 @@ class _Walk:
                 raise _Rejected("a loop branches into coin 0 and coin 1", self.count + 1)
         for branch in path.branches:
             yield from self.leaves(world.copy(), branch, loop)
+
+    def _check_digits(self, part: Part) -> None:
+        """Exact numbers grow from round to round, and Python refuses to print very long ones."""
+        for record in (part.state, part.leave and part.leave.state, *part.sent):
+            for value in (getattr(record, name, None) for name in getattr(record, "__dataclass_fields__", ())):
+                if isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) >= _TOO_LONG:
+                    raise TraceError(f"step {self.count}: a ratio has over {MAX_RATIO_DIGITS:,} digits")
 
     def close_loop(self, world: World, loop: int) -> None:
         if world.phases - 1 <= loop:

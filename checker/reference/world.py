@@ -13,6 +13,7 @@ from checker.model.execution import Effect, Leave, RuleCrashed
 from checker.model.instance import Instance
 from checker.model.values import show
 from checker.reference.rules import ChoiceMissing, CoinNotTossed, ConcreteExecution, IllegalStep, Outcome, outcomes
+from checker.trace.codec import encode
 from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Step
 
 
@@ -45,6 +46,7 @@ class World:
         self.coins: dict[int, int] = {}
         self.movers: dict[int, tuple[int, ...]] = {}  # per phase, the nodes in the order of their first ACK
         self.stopped: dict[int, int] = {}  # node: its last phase
+        self.outputs: dict[int, dict[Any, int]] = {}  # node: each of its outputs, with the first phase that has it
         self.phases = 1  # how many some node has entered
         self.local_flips = 0
         self.crash: RuleCrashed | None = None
@@ -56,7 +58,7 @@ class World:
     def copy(self) -> World:
         twin = copy.copy(self)
         twin.parts, twin.coins = dict(self.parts), dict(self.coins)
-        twin.movers, twin.stopped = dict(self.movers), dict(self.stopped)
+        twin.movers, twin.stopped, twin.outputs = dict(self.movers), dict(self.stopped), dict(self.outputs)
         return twin
 
     def part(self, phase: int, node: int) -> Part:
@@ -152,6 +154,8 @@ class World:
         self.parts[phase, node] = self._after(part, rule, effect)
         if effect.leave:
             self._leave(phase, node, effect.leave)
+        if outputs := self.part(phase, node).outputs:
+            self.outputs[node] = dict.fromkeys(outputs, phase) | self.outputs.get(node, {})
 
     def _after(self, part: Part, rule: Rule, effect: Effect) -> Part:
         sent = part.sent | set(effect.sends)
@@ -211,6 +215,11 @@ class World:
 _UNTOUCHED = Part()
 
 
+def _is_among(value: Any, allowed: Sequence[Any]) -> bool:
+    """True and Fraction(1) equal 1, but a rule may treat them differently."""
+    return any(repr(encode(value)) == repr(encode(option)) for option in allowed)
+
+
 def _check_start(instance: Instance, inputs: Sequence[Any], roles: Mapping[str, int]) -> None:
     model = instance.model
     if len(inputs) != instance.correct:
@@ -220,5 +229,5 @@ def _check_start(instance: Instance, inputs: Sequence[Any], roles: Mapping[str, 
         raise IllegalStep("each of the model's roles needs a node of its own")
     for node, value in enumerate(inputs):
         allowed = model._roles[holders[node]] if node in holders else model._inputs
-        if not (isinstance(value, int | Fraction) if model._is_numeric else value in allowed):
+        if not (type(value) in (int, Fraction) if model._is_numeric else _is_among(value, allowed)):
             raise IllegalStep(f"{show(value)} is not an input that node {node} can have")

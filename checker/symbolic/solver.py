@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +16,8 @@ from checker.files import file_stem, write_new
 
 # Without a time limit from the user, one query may take this long before another engine gets its turn.
 QUERY_SECONDS = 60
+_WATCH_EVERY_SECONDS = 0.1
+_MEMORY_TO_SPARE = 1 << 25
 
 
 def number(value: int | Fraction, *, real: bool = False) -> str:
@@ -53,7 +56,9 @@ class Solver:
         self.budget = budget
         self.title = title
         self._context = z3.Context()  # its own, so that an answer does not depend on earlier questions
+        z3.Z3_enable_concurrent_dec_ref(self._context.ref())  # the garbage collector may run during a query
         self._solver = z3.Solver(ctx=self._context)
+        self._solver.set("ctrl_c", False)  # Z3's own handler loses some signals, and reports others as a timeout
         if is_small_flow:  # Z3's older arithmetic is several times faster on these, and slower on large ones
             self._solver.set("smt.arith.solver", 2)
         self._lines: list[str] = []
@@ -97,10 +102,9 @@ class Solver:
         self._solver.from_string("\n".join(self._lines[self._given :]))
         self._given = len(self._lines)
         self._solver.set("timeout", self._milliseconds())
-        answer = self._solver.check(z3.Bool(question, self._context))
+        answer = self._watched(lambda: self._solver.check(z3.Bool(question, self._context)))
         if answer == z3.unknown:
             reason = self._solver.reason_unknown()
-            self.budget.interrupted |= "keyboard" in reason or "interrupted" in reason
             self.budget.check_time()
             raise Undecided(f"Z3 answered unknown ({reason})")
         if answer == z3.sat:
@@ -118,7 +122,7 @@ class Solver:
         goal.add(z3.parse_smt2_string("".join(declarations) + f"(assert {quantified})", ctx=self._context))
         try:
             tactic = z3.TryFor(z3.Tactic("qe_rec", self._context), self._milliseconds(), self._context)
-            result: str = tactic(goal).as_expr().sexpr()
+            result: str = self._watched(lambda: tactic(goal)).as_expr().sexpr()
         except z3.Z3Exception as error:
             self.budget.check_time()
             raise Undecided(f"Z3 could not eliminate a choice of subsets ({error})") from None
@@ -130,6 +134,20 @@ class Solver:
         sort = self._sorts[name]
         value = self._model.eval(getattr(z3, sort)(name, self._context), model_completion=True)
         return z3.is_true(value) if sort == "Bool" else value.as_long() if sort == "Int" else value.as_fraction()
+
+    def _watched(self, query: Callable[[], Any]) -> Any:
+        """Z3 works on a thread of its own, so that this one sees Ctrl-C and the memory limit."""
+        with ThreadPoolExecutor(1, thread_name_prefix="z3") as thread:
+            answer = thread.submit(query)
+            try:
+                while not wait([answer], _WATCH_EVERY_SECONDS).done:
+                    self.budget.check_time()
+                    self.budget.check_memory(_MEMORY_TO_SPARE)
+            finally:
+                while not answer.done():  # Z3 forgets an interrupt that comes before it has begun
+                    self._context.interrupt()
+                    wait([answer], _WATCH_EVERY_SECONDS)
+        return answer.result()
 
     def _milliseconds(self) -> int:
         left = self.budget.seconds_left()

@@ -9,10 +9,10 @@ from fractions import Fraction
 from typing import Any
 
 from checker.errors import TraceError
-from checker.limits import MAX_VALUE_DEPTH
+from checker.limits import MAX_RATIO_DIGITS, MAX_VALUE_DEPTH
 from checker.model.values import ordered
 
-_RATIO = re.compile(r"-?\d{1,4000}(/0*[1-9]\d{0,4000})?", re.ASCII)
+_RATIO = re.compile(r"-?\d+(/0*[1-9]\d*)?", re.ASCII)
 
 
 def encode(value: Any) -> Any:
@@ -42,5 +42,7 @@ def decode(data: Any, depth: int = 0) -> Any:
         case {"set": list(items)} if len(data) == 1:
             return frozenset(decode(item, depth + 1) for item in items)
         case {"ratio": str(text)} if len(data) == 1 and _RATIO.fullmatch(text):
+            if max(map(len, text.lstrip("-").split("/"))) > MAX_RATIO_DIGITS:
+                raise TraceError(f"a ratio has over {MAX_RATIO_DIGITS:,} digits")
             return Fraction(text)
     raise TraceError(f"{str(data)[:60]} is not a value that a trace can hold")

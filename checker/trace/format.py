@@ -12,6 +12,7 @@ from checker.limits import MAX_PHASES, MAX_TRACE_BYTES, MAX_TRACE_DEPTH
 from checker.model.definition import Model
 from checker.model.instance import Protocol
 from checker.model.loader import bundled_models, load
+from checker.trace.bounds import check_entry, check_path
 from checker.trace.codec import decode, encode
 from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Path, Step, Trace
 
@@ -99,12 +100,14 @@ def loads(data: bytes, model: Model | None = None) -> Trace:
     changed = {key: value for key, value in protocol.settings.items() if value != defaults[key]}
     instance = dataclasses.replace(protocol, settings=changed).at(_get(document, "n", int), _get(document, "f", int))
     roles = _get(document, "roles", dict)
+    path = _load_path(document, model, 0)
+    check_path(path)
     return Trace(
         instance,
         _get(document, "property", str),
         tuple(decode(value) for value in _get(document, "inputs", list)),
         {role: _get(roles, role, int) for role in roles},
-        _load_path(document, model, 0),
+        path,
     )
 
 
@@ -124,6 +127,7 @@ def _document(data: bytes) -> dict[str, Any]:
         raise TraceError(f"it is cut off, or it is not JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise TraceError("it is JSON, but not a byzcheck trace")
+    check_entry({key: entry for key, entry in document.items() if key not in ("steps", "branches")})
     if _get(document, "version", int) != VERSION:
         raise TraceError(f"it has format version {document['version']}, and this byzcheck reads version {VERSION}")
     return document
@@ -149,6 +153,7 @@ def _load_path(record: Any, model: Model, depth: int) -> Path:
 
 
 def _load_step(record: Any, model: Model) -> Step:
+    check_entry(record)
     kind = _STEPS.get(_get(record, "do", str))
     if kind is None:
         raise TraceError(f"'do' must be one of {', '.join(_STEPS)}")
