@@ -78,6 +78,7 @@ class _Builder:
         self.has_acks = protocol.network == "mac"
         self.acks_asked: set[int] = set()
         self.flips_locally = False
+        self.races_acks = False
         self.repeated: dict[int, Rule] = {}
         self.locations: list[Location] = []
         self.index: dict[Location, int] = {}
@@ -108,7 +109,9 @@ class _Builder:
             raise ModelError(problem, hint, self.repeated[letter].where)
         rests = [self._rest(location) for location in self.locations]
         messages = self.tracer.alphabet.messages
-        return Automaton(self.protocol, messages, self.locations, starts, edges, rests, self.flips_locally)
+        return Automaton(
+            self.protocol, messages, self.locations, starts, edges, rests, self.flips_locally, self.races_acks
+        )
 
     def _number(self, location: Location) -> int:
         if location not in self.index:
@@ -144,6 +147,7 @@ class _Builder:
         alike: dict[Edge, list[tuple[Atom, ...]]] = defaultdict(list)
         for rule, path, acks in self._paths(at, self.style.late_ack):
             ready = at._replace(acked=at.acked | acks, awaited=at.awaited - acks)
+            self.races_acks |= any(letter in at.sent and not truth for letter, truth in path.acked.items())
             if path.coin is not None:
                 alike[Edge(source, self._number(ready), "toss", (), acks)].append(())
             if path.effect is None:

@@ -76,6 +76,7 @@ class Automaton:
     edges: list[list[Edge]]  # by source
     rests: list[Rest]  # by location
     flips_locally: bool
+    races_acks: bool  # some step can only be taken while an ACK is still to come
 
     @cached_property
     def index(self) -> dict[Location, int]:

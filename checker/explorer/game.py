@@ -10,6 +10,7 @@ import numpy as np
 
 from checker.automaton.plan import Branch, Candidate, Moves, Plan
 from checker.automaton.slicing import Lens, Move
+from checker.errors import Undecided
 from checker.explorer import kernel
 from checker.explorer.kernel import Array
 from checker.explorer.layers import Layers, Start
@@ -221,3 +222,5 @@ def endless(game: Game) -> Iterator[Candidate]:
         for start in game.options:
             if start in staying and start not in known:
                 yield candidate(game.layers, start, loop_from(start, set()))
+    if game.layers.automaton().can_loop:
+        raise Undecided("a node may be able to take steps for ever within a phase, so a phase need not end")

@@ -39,8 +39,14 @@ def finder(layers: Layers, lens: Lens, is_bad: Test) -> Finder:
     return find
 
 
-def in_any_phase(layers: Layers, find: Finder, phases: int | None, with_late: bool) -> Iterator[Candidate]:
-    """For a question that needs no history. If no configuration at all fails, it does not matter which are reached."""
+def in_any_phase(
+    layers: Layers, find: Finder, phases: int | None, with_late: bool, *, at_rest: bool = False
+) -> Iterator[Candidate]:
+    """For a question that needs no history. If no configuration at all fails, it does not matter which are reached.
+
+    Without `with_late`, a node that sits still stands in for a late one. That does not work for the configurations
+    that are reached, since the late node may be unable to finish its phase. A phase `at_rest` has no late node.
+    """
     firsts = layers.first_starts()
     for start in firsts:
         yield from (candidate(layers, start, plan) for plan in find(start))
@@ -50,7 +56,7 @@ def in_any_phase(layers: Layers, find: Finder, phases: int | None, with_late: bo
         tried = set(firsts)
         if not any(any(find(start)) for start in layers.all_starts(with_late) if start not in tried):
             return
-    for start in layers.reachable_starts(firsts, ENDS, phases=phases, with_late=with_late):
+    for start in layers.reachable_starts(firsts, ENDS, phases=phases, with_late=not at_rest):
         if start.origin:
             yield from (candidate(layers, start, plan) for plan in find(start))
 
@@ -122,7 +128,7 @@ def stuck(layers: Layers, phases: int | None) -> Iterator[Candidate]:
     def is_stuck(start: Start, outcome: Outcome) -> bool:
         return any(label.is_waiting for label in outcome.labels) and is_at_rest(start, outcome)
 
-    return in_any_phase(layers, finder(layers, Lens(rest=True), is_stuck), phases, with_late=False)
+    return in_any_phase(layers, finder(layers, Lens(rest=True), is_stuck), phases, with_late=False, at_rest=True)
 
 
 def stuck_without_output(layers: Layers) -> Iterator[Candidate]:

@@ -6,6 +6,7 @@ So where one is enabled, the search tries nothing else. The node automaton has n
 
 A search for states at rest needs the very same last state, so there the move must also be inevitable: its guard is
 monotone, and true without faulty help. An echo that needs a lie can stay unsent, and that can be the bug.
+Nor is a move inevitable if an ACK can overtake it.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ Group = tuple[Move, ...]  # alternatives with one guard, of which the node takes
 
 def urgent_groups(piece: Slice) -> list[list[Group]]:
     """For each place, the groups of moves that may go first."""
-    if piece.automaton.can_loop:
+    if piece.automaton.can_loop or (piece.lens.rest and piece.automaton.races_acks):
         return [[] for _ in piece.moves]
     locations = enumerate(piece.automaton.locations)
     unobliged = {piece.place[number] for number, at in locations if at.state is None and at.leave == STOP}
@@ -57,7 +58,9 @@ def urgent_groups(piece: Slice) -> list[list[Group]]:
         if piece.lens.rest:
             quiet = [move for move in quiet if all(guards.is_monotone(a) for atoms in move.guard for a in atoms)]
         unguarded = tuple(move for move in quiet if move.guard == guards.TRUE)
-        return [(move,) for move in quiet] + ([unguarded] if len(unguarded) > 1 else [])
+        # Where the toss matters, the adversary gains by putting a choice off until it knows the coin.
+        may_choose_now = len(unguarded) > 1 and not piece.lens.tosses
+        return [(move,) for move in quiet] + ([unguarded] if may_choose_now else [])
 
     return [[group for group in candidates(place) if commutes(place, group)] for place in range(len(piece.moves))]
 

@@ -25,6 +25,8 @@ def check_no_trap(induction: Induction, title: str) -> None:
     """Raise Undecided unless every beginning can be ruled out of a trap."""
     if any(at.leave == STOP for at in induction.automaton.locations):
         raise Undecided("the proof of termination does not cover nodes that stop")
+    if induction.automaton.can_loop:
+        raise Undecided("a node may be able to take steps for ever within a phase, so a phase need not end")
     *rough, lens = induction.lenses(Lens((HAS_OUTPUT,), ends=True, tosses=True))
     # Cheapest first. Each leaves constraints out, so what it rules out is ruled out.
     attempts = [_Phase(induction, less, title, together=True) for less in rough]
