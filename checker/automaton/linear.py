@@ -7,6 +7,8 @@ Every term but a floor is at least 0.
 from __future__ import annotations
 
 import math
+import operator
+import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from fractions import Fraction
@@ -112,6 +114,21 @@ def all_paths(code: Callable[[Forker], T], largest_count: int | None = None) -> 
 def condition_paths(condition: Callable[[], object]) -> list[list[Atom]]:
     """A condition on symbolic numbers as a disjunction of conjunctions."""
     return [forker.atoms for forker, truth in all_paths(lambda _: bool(condition())) if truth]
+
+
+def _on_plain_numbers(operation: Callable[..., Any], *, swapped: bool = False) -> Any:
+    """An operator that is not linear. Were it missing, the trace would take its TypeError for the rule's own."""
+
+    def method(*operands: Any) -> Any:
+        doing = f"applies {operation.__name__.strip('_')} to a count"
+        plain = [value._concrete(doing) if isinstance(value, Linear) else value for value in operands]
+        return operation(*(reversed(plain) if swapped else plain))
+
+    return method
+
+
+def _both_ways(operation: Callable[..., Any]) -> tuple[Any, Any]:
+    return _on_plain_numbers(operation), _on_plain_numbers(operation, swapped=True)
 
 
 class Linear(Opaque):
@@ -245,6 +262,28 @@ class Linear(Opaque):
     def __rmod__(self, other: Any) -> Any:
         return other % self._concrete("divides by a count")
 
+    __pow__, __rpow__ = _both_ways(pow)
+    __divmod__, __rdivmod__ = _both_ways(divmod)
+    __and__, __rand__ = _both_ways(operator.and_)
+    __or__, __ror__ = _both_ways(operator.or_)
+    __xor__, __rxor__ = _both_ways(operator.xor)
+    __lshift__, __rlshift__ = _both_ways(operator.lshift)
+    __rshift__, __rrshift__ = _both_ways(operator.rshift)
+    __invert__ = _on_plain_numbers(operator.invert)
+    __round__ = _on_plain_numbers(round)
+    __trunc__ = _on_plain_numbers(math.trunc)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """`isinstance` asks this last. To a rule a count is a number, and to Fraction only when it builds one."""
+        asker = sys._getframe(1)
+        while asker.f_back and asker.f_globals.get("__name__") == "abc":
+            asker = asker.f_back
+        package = asker.f_globals.get("__name__", "").partition(".")[0]
+        if package == "checker" or (package == "fractions" and asker.f_code.co_name != "__new__"):
+            return Linear
+        return int if self.whole()[2] == 1 else Fraction
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
@@ -266,9 +305,11 @@ class Linear(Opaque):
 
 
 def _lift(value: Any) -> Linear | None:
+    if isinstance(value, Linear):
+        return value
     if isinstance(value, float):
         raise _forker.get().refuse(float_error(f"{value}"))
-    return value if isinstance(value, Linear) else Linear({}, value) if isinstance(value, int | Fraction) else None
+    return Linear({}, value) if isinstance(value, int | Fraction) else None
 
 
 def terms_of(atoms: Iterable[Atom]) -> list[Term]:

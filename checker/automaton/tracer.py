@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -15,7 +15,7 @@ from checker.limits import MAX_MESSAGES
 from checker.model.definition import Model, Rule
 from checker.model.execution import Effect, Execution, Numbers, RuleCrashed
 from checker.model.instance import Params
-from checker.model.values import show
+from checker.model.values import show, with_types
 from checker.model.watchdog import watchdog
 
 
@@ -177,21 +177,29 @@ class Tracer:
         self.largest_count = largest_count
         self.alphabet = alphabet
         self._traced: dict[tuple[str, Any, str | None], list[RulePath]] = {}
+        self._traced_exactly: dict[tuple[str, Hashable, str | None], list[RulePath]] = {}
 
     def paths(self, rule: Rule, state: Any, role: str | None) -> list[RulePath]:
         key = (rule.name, None if rule.is_handler else state, role)
         if key not in self._traced:
+            self._traced[key] = self.exact_paths(rule, key[1], role)
+        return self._traced[key]
+
+    def exact_paths(self, rule: Rule, state: Any, role: str | None) -> list[RulePath]:
+        """From this very state, and not from one that only equals it."""
+        key = (rule.name, with_types(state), role)
+        if key not in self._traced_exactly:
             try:
                 with watchdog(f"rule {rule.name}"):
                     before = _mutable_surroundings(rule)
-                    paths = self._trace(rule, key[1], role)
-                    if paths != self._trace(rule, key[1], role) or before != _mutable_surroundings(rule):
+                    paths = self._trace(rule, state, role)
+                    if paths != self._trace(rule, state, role) or before != _mutable_surroundings(rule):
                         raise NotDeterministic
             except NotDeterministic:
                 hint = "a rule may depend only on me, inbox and p; use choose or a coin for the rest"
                 raise ModelError(f"rule {rule.name} is not deterministic", hint, rule.where) from None
-            self._traced[key] = paths
-        return self._traced[key]
+            self._traced_exactly[key] = paths
+        return self._traced_exactly[key]
 
     def _trace(self, rule: Rule, state: Any, role: str | None) -> list[RulePath]:
         def one_path(forker: Forker) -> RulePath | None:

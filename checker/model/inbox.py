@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, NoReturn
@@ -20,6 +21,8 @@ def exact(number: Any, what: str) -> Any:
         if number.denominator != 1:
             raise ModelError(f"{what} is {number}, not a whole number", "round it with floor or ceil")
         return number.numerator
+    if isinstance(number, Opaque) and number != math.floor(number):  # type: ignore[call-overload]
+        raise ModelError(f"{what} is not a whole number", "round it with floor or ceil")
     return number
 
 

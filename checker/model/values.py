@@ -74,6 +74,15 @@ def check_record(record: Any, what: str, where: str | None = None, *, plain: boo
         check_value(getattr(record, field.name), f"{kind.__name__}.{field.name}", where, plain=plain, depth=depth)
 
 
+def with_types(value: Any) -> Any:
+    """A key that tells apart values that are equal but for their types, such as 0 and False."""
+    if isinstance(value, tuple | frozenset):
+        return type(value)(map(with_types, value))
+    if dataclasses.is_dataclass(value):
+        return type(value), *(with_types(getattr(value, field.name)) for field in dataclasses.fields(value))
+    return type(value), value
+
+
 def show(value: Any) -> str:
     """A value as a paper would write it. The text is not escaped for any medium."""
     if isinstance(value, frozenset | set):
