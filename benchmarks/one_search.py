@@ -1,0 +1,30 @@
+"""Explore until a number of states is stored, and print the size of the largest single search.
+
+The command line reports the sum over a property's searches, and it drops some of them as it goes.
+"""
+
+import gc
+import json
+import sys
+from contextlib import suppress
+
+from checker.analysis.explicit import Explicit
+from checker.budget import Budget, core_count
+from checker.errors import OutOfBudget
+from checker.explorer.store import Store
+from checker.model.instance import Protocol
+from checker.model.loader import load
+
+
+def main(states: int) -> None:
+    protocol = Protocol.of(load("mac-rbc"))
+    budget = Budget(max_states=states, workers=core_count(), without=frozenset({"por"}))
+    engine = Explicit(protocol.at(16, 3), 1, budget)
+    with suppress(OutOfBudget):
+        engine.decide(protocol.property_named("v=u"))
+    largest = max((store for store in gc.get_objects() if isinstance(store, Store)), key=lambda store: store.size)
+    print(json.dumps({"states": largest.size, "packed_bytes": largest.rows[0].nbytes}))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))
