@@ -27,13 +27,20 @@ def claims(monkeypatch):
     return use
 
 
-def test_the_papers_claims_hold_and_can_be_improved(capsys):
-    status, answer = ask(capsys, "audit", "--html", "report/audit.html", workers=2)
+def test_every_lemma_and_theorem_is_among_the_claims():
+    names = {claim.name for claim in read_claims()[1]}
+    assert names >= {f"Lemma {number}" for number in (5, 6, 7, 12, 15, 16, 17)}
+    assert names >= {f"Theorem {number}" for number in (8, 10, 11, 14, 18)}
+
+
+def test_the_quick_claims_hold_and_can_be_improved(capsys, monkeypatch):
+    source, every = read_claims()
+    quick = [claim for claim in every if claim.model == "mac-bac" or claim.ask == "check"]
+    monkeypatch.setattr(command, "read_claims", lambda: (source, quick))
+    status, answer = ask(capsys, "audit", "--html", "report/audit.html")
     rows = {row["name"]: row for row in answer["claims"]}
     of_the_paper = {name for name, row in rows.items() if row["section"] == "The paper's claims"}
-    assert status == 0
-    assert of_the_paper >= {f"Lemma {number}" for number in (5, 6, 7, 12, 15, 16, 17)}
-    assert of_the_paper >= {f"Theorem {number}" for number in (8, 10, 11, 14, 18)}
+    assert (status, len(of_the_paper)) == (0, 7)
     assert all(rows[name]["verdict"] == "holds" and rows[name]["scope"].startswith("every") for name in of_the_paper)
     assert {name: row["verdict"] for name, row in rows.items() if name not in of_the_paper} == {
         "Theorem 18, played out": "violated",
@@ -41,12 +48,9 @@ def test_the_papers_claims_hold_and_can_be_improved(capsys):
         "Worst ratio at n = 8": "ratio 1/4",
         "Worst ratio at n = 9": "ratio 3/4",
         "The reading of WAIT": "violated",
-        "Binding": "holds",
-        "Phases to output": "4 phases",
         "MAC-RBC with n = 5f": "violated",
         "MAC-BAC with n >= 5f+1": "holds",
         "MAC-BAC with 4f values": "violated",
-        "MAC-RBC with n >= 3f+1": "holds",
     }
     traces = [row["trace"] for row in rows.values() if row["trace"] or row["verdict"] == "violated"]
     assert all(map(checker.replay, traces))

@@ -220,3 +220,11 @@ def test_without_dask_the_extra_is_named(capsys, monkeypatch):
     status, answer = ask(capsys, "audit", "--scheduler", "unused")
     assert status == 2
     assert "byzcheck[cluster]" in answer["error"]
+
+
+@pytest.mark.parametrize("address", ["", "nonsense://127.0.0.1:1", "127.0.0.1", "tcp://127.0.0.1:99999"])
+def test_a_malformed_address_is_refused_without_connecting(capsys, monkeypatch, address):
+    monkeypatch.setattr("distributed.Client", lambda *_, **__: pytest.fail("it connected"))
+    status, answer = ask(capsys, "audit", "--scheduler", address)
+    assert status == 2
+    assert "takes an address such as" in answer["error"]

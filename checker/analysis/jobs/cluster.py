@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
@@ -16,6 +17,7 @@ from checker.budget import Budget
 from checker.errors import ByzcheckError
 
 _CONNECT_SECONDS = 4
+_LOST = "the scheduler was lost"
 _WORKERS_CHILDREN = Children()
 
 
@@ -23,6 +25,10 @@ class ClusterRunner(Runner):
     def __init__(self, budget: Budget, address: str) -> None:
         super().__init__(budget)
         self._client = _connect(address)
+
+    @property
+    def stopped(self) -> str:
+        return super().stopped or ("" if self._client.status == "running" else _LOST)
 
     def close(self) -> None:
         with suppress(OSError):
@@ -32,8 +38,6 @@ class ClusterRunner(Runner):
             self._client.close()
 
     def _perform(self, jobs: Sequence[Job]) -> list[Answer]:
-        if self._client.status != "running":
-            return [Answer(cut_short="the scheduler was lost")] * len(jobs)
         limits = Limits.left_of(self.budget)
         futures = [self._client.submit(_perform_on_worker, job, limits, pure=False) for job in jobs]
         while (pending := sum(not future.done() for future in futures)) and not self._has_waited_enough():
@@ -44,7 +48,8 @@ class ClusterRunner(Runner):
 
     def _has_waited_enough(self) -> bool:
         left = self.budget.seconds_left()
-        return self.budget.interrupted or (left is not None and left < -GRACE_SECONDS)
+        is_late = left is not None and left < -GRACE_SECONDS
+        return is_late or self.budget.interrupted or self._client.status != "running"
 
     def _answer(self, future: Any) -> Answer:
         from distributed import KilledWorker
@@ -54,11 +59,11 @@ class ClusterRunner(Runner):
                 answer: Answer = future.result(timeout=GRACE_SECONDS if future.done() else POLL_SECONDS / 10)
             except TimeoutError:
                 if self._has_waited_enough():
-                    return Answer(cut_short=self.stopped)
+                    return Answer(cut_short=self.stopped or _LOST)
             except KilledWorker:
                 return Answer(cut_short="every worker that took the job died")
             except (CancelledError, OSError):
-                return Answer(cut_short="the scheduler was lost")
+                return Answer(cut_short=_LOST)
             else:
                 return answer
 
@@ -68,9 +73,12 @@ def _connect(address: str) -> Any:
         import distributed
     except ImportError:
         raise ByzcheckError("--scheduler needs Dask: pip install 'byzcheck[cluster]'") from None
-    if not address.strip():
-        raise ByzcheckError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks of what is reported here
+    # Given an address that it cannot parse, Dask's client hangs on its way out.
+    parts = re.fullmatch(r"(?:(?:tcp|tls|ws|wss)://)?(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})", address)
+    if not parts or int(parts[1]) > 65535:
+        raise ByzcheckError(f"--scheduler takes an address such as tcp://127.0.0.1:8786, not {address!r}")
+    for library in ("distributed", "distributed.client", "tornado"):  # they log tracebacks of what is reported here
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     connect: Any = distributed.Client
     try:
         client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
