@@ -19,7 +19,7 @@ from checker.result import Finding, Result
 ENGINES = ("auto", "explicit", "z3")
 # Up to this many fault-free nodes, a search is usually done before Z3 is.
 _FEW_NODES = 5
-_QUICK_SEARCH = 1_500_000
+_QUICK_SEARCH = 500_000
 _SEARCH_FOR_A_RUN = 5_000_000
 
 
@@ -59,7 +59,7 @@ class Check(Session):
         _ = instance.last_phase
         self.instance = instance
         self.engine = "explicit" if budget.without else engine
-        self._crash_free: set[str] = set()
+        self._is_crash_free = False
         self._used: list[Engine] = []
 
     @cached_property
@@ -124,10 +124,10 @@ class Check(Session):
         return finding
 
     def _with(self, engine: Engine, claim: Property) -> Finding:
-        if not self._crash_free:
+        if not self._is_crash_free:
             if trace := engine.crash():
                 return violated(trace, engine.name, self.budget)
-            self._crash_free.add(engine.name)
+            self._is_crash_free = True
         finding = engine.decide(claim)
         if finding.verdict == "holds":
             self._used.append(engine)

@@ -68,11 +68,13 @@ class Explicit(Engine):
                 return self._refine(claim, lambda layers: suspects.out_of_range(layers, claim, self.phases or 1), style)
         raise Undecided("a grid does not reach the last round; use --engine z3")
 
-    def crash(self, phases: int | None = 0) -> Trace | None:
+    def crash(self) -> Trace | None:
         """Over the reals it looks as far as any property does."""
         claims = self.protocol.model._properties.values()
         further = max((claim.rounds - 1 for claim in claims if isinstance(claim, kinds.Shrinks)), default=0)
-        phases = (self.phases and self.phases + further) if phases == 0 else phases
+        return self._crash_within(self.phases and self.phases + further)
+
+    def _crash_within(self, phases: int | None) -> Trace | None:
         style = Style(phases=phases)
         if not self.layers(style).automaton().can_crash and not self.protocol.model._is_numeric:
             return None
@@ -107,7 +109,7 @@ class Explicit(Engine):
         return trace and replace(trace, property=claim.name)
 
     def _endless_run(self, claim: kinds.Termination) -> Trace | None:
-        if self.phases is not None and self.crash(None):
+        if self.phases is not None and self._crash_within(None):
             raise Undecided("a rule raises an exception in a later phase; leave out --phases to see the run")
         has_phases = self.automaton.has_phases
         stuck = self._stuck_run(claim, None) if has_phases else None

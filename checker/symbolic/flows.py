@@ -111,8 +111,9 @@ class Flows:
         wishes = [self.milestones.in_step]
         wishes += [f"(= {made} 0)" for line in self._lines for made in reversed(line.last.outline.made)]
         for wish in wishes:
-            if self.is_possible(every([formula, wish])):
-                formula = every([formula, wish])
+            wished = every([formula, wish])
+            if self.solver.is_plainly_possible(wished) and self.is_possible(wished):
+                formula = wished
         self.is_possible(formula)
 
     def flow(self, at: Snapshot, which: Callable[[Move], bool]) -> str:

@@ -52,7 +52,7 @@ class Induction:
     def encode(self, lens: Lens, title: str) -> Flows:
         piece = Slice(self.automaton, lens)
         is_small = sum(map(len, piece.moves)) < _MANY_MOVES
-        solver = Solver(self.budget, f"{self.protocol.model._name} {title}", is_small_flow=is_small)
+        solver = Solver(self.budget, f"{self.protocol.model._name} {title}", is_flow="small" if is_small else "large")
         return Flows(Sizes(solver, self.protocol, self.sizes), piece)
 
     def lenses(self, lens: Lens) -> list[Lens]:

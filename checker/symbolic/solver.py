@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import z3
 
@@ -16,6 +17,8 @@ from checker.files import file_stem, write_new
 
 # Without a time limit from the user, one query may take this long before another engine gets its turn.
 QUERY_SECONDS = 60
+# What a query may take before it starts afresh, in Z3's own steps. These do not depend on the machine.
+_EFFORT = {None: 0, "small": 40_000_000, "large": 200_000_000}
 _WATCH_EVERY_SECONDS = 0.1
 _MEMORY_TO_SPARE = 1 << 25
 
@@ -52,15 +55,14 @@ def times(factor: int, term: str) -> str:
 class Solver:
     """A growing set of assertions, and questions about it."""
 
-    def __init__(self, budget: Budget, title: str, *, is_small_flow: bool = False) -> None:
+    def __init__(self, budget: Budget, title: str, *, is_flow: Literal["small", "large"] | None = None) -> None:
         self.budget = budget
         self.title = title
         self._context = z3.Context()  # its own, so that an answer does not depend on earlier questions
         z3.Z3_enable_concurrent_dec_ref(self._context.ref())  # the garbage collector may run during a query
-        self._solver = z3.Solver(ctx=self._context)
-        self._solver.set("ctrl_c", False)  # Z3's own handler loses some signals, and reports others as a timeout
-        if is_small_flow:  # Z3's older arithmetic is several times faster on these, and slower on large ones
-            self._solver.set("smt.arith.solver", 2)
+        self._is_flow = is_flow
+        self._restarts = int(is_flow == "large")
+        self._solver = self._fresh()
         self._lines: list[str] = []
         self._given = 0
         self._sorts: dict[str, str] = {}
@@ -96,21 +98,40 @@ class Solver:
 
         Name an obligation where a proof rests on the answer `no`: that is what `--emit-smt` writes.
         """
-        self.budget.check_time()
-        self.budget.spend(0)
         question = self.define("question", formula, "Bool")
+        effort, began = _EFFORT[self._is_flow], time.monotonic()
+        while (answer := self._check(question, effort)) is None:
+            if not effort or (self.budget.deadline is None and time.monotonic() > began + QUERY_SECONDS):
+                raise Undecided(f"Z3 answered unknown ({self._solver.reason_unknown()})")
+            # A flow query that runs long has usually gone astray, and a fresh start with other arithmetic is quicker.
+            self._restarts, self._given, effort = self._restarts + 1, 0, min(effort * 3 // 2, 2**31)
+            self._solver = self._fresh()
+        if not answer and obligation is not None:
+            self._emit(obligation, [*self._lines, f"(assert {question})"])
+        return answer
+
+    def is_plainly_possible(self, formula: str) -> bool:
+        """Like `is_possible`, but it says no where that is hard to tell. No proof may rest on it."""
+        return bool(self._check(self.define("question", formula, "Bool"), _EFFORT["small"] // 2))
+
+    def _fresh(self) -> Any:
+        solver = z3.Solver(ctx=self._context)
+        solver.set("ctrl_c", False)  # Z3's own handler loses some signals, and reports others as a timeout
+        if self._is_flow:  # the older arithmetic is several times faster on small flows, and slower on large ones
+            solver.set("smt.arith.solver", 6 if self._restarts % 2 else 2, "smt.random_seed", self._restarts)
+        return solver
+
+    def _check(self, question: str, effort: int) -> bool | None:
+        self.budget.spend(0)
         self._solver.from_string("\n".join(self._lines[self._given :]))
         self._given = len(self._lines)
-        self._solver.set("timeout", self._milliseconds())
+        self._solver.set("timeout", self._milliseconds(), "rlimit", effort)
         answer = self._watched(lambda: self._solver.check(z3.Bool(question, self._context)))
-        if answer == z3.unknown:
-            reason = self._solver.reason_unknown()
-            self.budget.check_time()
-            raise Undecided(f"Z3 answered unknown ({reason})")
         if answer == z3.sat:
             self._model = self._solver.model()
-        elif obligation is not None:
-            self._emit(obligation, [*self._lines, f"(assert {question})"])
+        elif answer == z3.unknown:
+            self.budget.check_time()
+            return None
         return bool(answer == z3.sat)
 
     def without_exists(self, names: Sequence[str], formula: str) -> str:
