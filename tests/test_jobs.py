@@ -219,7 +219,7 @@ def test_without_dask_the_extra_is_named(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     status, answer = ask(capsys, "audit", "--scheduler", "unused")
     assert status == 2
-    assert "byzcheck[cluster]" in answer["error"]
+    assert ".[cluster]" in answer["error"]
 
 
 @pytest.mark.parametrize("address", ["", "nonsense://127.0.0.1:1", "127.0.0.1", "tcp://127.0.0.1:99999"])

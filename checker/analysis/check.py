@@ -19,7 +19,7 @@ from checker.result import Finding, Result
 ENGINES = ("auto", "explicit", "z3")
 # Up to this many fault-free nodes, a search is usually done before Z3 is.
 _FEW_NODES = 5
-_QUICK_SEARCH = 500_000
+_QUICK_SEARCH = 250_000
 _SEARCH_FOR_A_RUN = 5_000_000
 
 
@@ -60,6 +60,7 @@ class Check(Session):
         self.instance = instance
         self.engine = "explicit" if budget.without else engine
         self._is_crash_free = False
+        self._seems_small = instance.correct <= _FEW_NODES
         self._used: list[Engine] = []
 
     @cached_property
@@ -81,7 +82,7 @@ class Check(Session):
         is_numeric = self.instance.model._is_numeric
         if self.engine == "z3":
             attempts[1] = self._search_for_a_run
-        elif self.instance.correct <= _FEW_NODES and not is_numeric and not self.budget.emit_smt:
+        elif self._seems_small and not is_numeric and not self.budget.emit_smt:
             attempts.insert(0, self._search_briefly)
         doubts: list[str] = []
         for attempt in attempts:
@@ -110,8 +111,11 @@ class Check(Session):
         return self._with(self.explicit, claim)
 
     def _search_briefly(self, claim: Property) -> Finding:
+        self._seems_small = False  # unless it finishes, Z3 goes first from now on
         with self.budget.at_most(_QUICK_SEARCH):
-            return self._search(claim)
+            finding = self._search(claim)
+        self._seems_small = True
+        return finding
 
     def _search_for_a_run(self, claim: Property) -> Finding:
         """Z3 could not prove it. The explorer may find the run behind that, but its pass is not a proof by Z3."""

@@ -72,7 +72,7 @@ def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise ByzcheckError("--scheduler needs Dask: pip install 'byzcheck[cluster]'") from None
+        raise ByzcheckError("--scheduler needs Dask: run pip install '.[cluster]' in byzcheck's folder") from None
     # Given an address that it cannot parse, Dask's client hangs on its way out.
     parts = re.fullmatch(r"(?:(?:tcp|tls|ws|wss)://)?(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})", address)
     if not parts or int(parts[1]) > 65535:
