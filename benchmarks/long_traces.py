@@ -59,7 +59,7 @@ def replay(bench: Bench) -> str:
         (max(lied_to, key=lambda name: len(traces[name].path)), "faulty repeats", with_repeats),
         ("dolev-shrink-n5-f1", "more phases", with_more_phases),
     ):
-        for factor in (1, 10) if bench.quick else (1, 10, 100):
+        for factor in (1, 10) if bench.quick else (1, 10, 50):
             trace, file = lengthen(traces[name], factor * longest), bench.scratch / "long.json"
             file.write_text(dumps(trace))
             run = bench.median(partial(_told, bench, str(file)))
