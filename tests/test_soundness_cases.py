@@ -4,10 +4,10 @@ import math
 from fractions import Fraction
 
 import pytest
-from support import small_model, verdicts
 
 from checker import check
 from checker.errors import ModelError
+from support import small_model, verdicts
 
 on_each_engine = pytest.mark.parametrize("engine", ["explicit", "z3"])
 WITH_BOSS = "inputs=[0], roles={'boss': [1]}"
