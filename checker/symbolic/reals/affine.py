@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from fractions import Fraction
 from typing import Any, NamedTuple, NoReturn
 
-from checker.automaton.linear import Forker, Linear, Terms, must_pass_for_a_number
+from checker.automaton.linear import Forker, Linear, Terms
 from checker.errors import Undecided
 from checker.model.values import Real, float_error
 
@@ -158,10 +158,6 @@ class Affine(Real):
         if recorder.get().in_model_code:
             recorder.get().refuse("puts a real value in a set, or uses it as a key")
         return 0
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return Fraction if must_pass_for_a_number() else Affine
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
