@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from checker.budget import Budget
+from checker.errors import ByzcheckError
 from checker.model.definition import Model
 from checker.model.instance import Protocol
 from checker.model.loader import load
@@ -38,7 +40,7 @@ def check(
     from checker.analysis.check import check_instance
 
     instance = Protocol.of(load(model), settings, network, coin, faulty).at(n, f)
-    return check_instance(instance, _names(properties), Budget.within(timeout), engine, phases, _folder(out))
+    return _warned(check_instance(instance, _names(properties), Budget.within(timeout), engine, phases, _folder(out)))
 
 
 def prove(
@@ -58,15 +60,24 @@ def prove(
     from checker.analysis.prove import prove_protocol
 
     protocol = Protocol.of(load(model), settings, network, coin, faulty)
-    return prove_protocol(protocol, assume, _names(properties), Budget.within(timeout), phases, _folder(out))
+    return _warned(prove_protocol(protocol, assume, _names(properties), Budget.within(timeout), phases, _folder(out)))
 
 
-def replay(trace: File, model: File | Model | None = None) -> Replay:
+def replay(trace: File | None, model: File | Model | None = None) -> Replay:
     """Run a saved counterexample again. The answer is true if the violation reproduces, and has a `reason`."""
-    from checker.reference.replay import replay as run
+    from checker.reference.replay import replay_for_user
     from checker.trace.format import read
 
-    return run(read(trace, model))
+    if trace is None:
+        raise ByzcheckError("there is no trace: only a violation has one, and only if `out` named a folder for it")
+    return replay_for_user(read(trace, model))
+
+
+def _warned(result: Result) -> Result:
+    """A true result is rarely printed, so an empty pass has to speak up."""
+    if empty := [name for name, finding in result.properties.items() if finding.vacuous]:
+        warnings.warn(f"{result.model}: {', '.join(empty)} held only because nothing happens", stacklevel=3)
+    return result
 
 
 def _names(properties: Iterable[str] | str) -> list[str]:

@@ -49,6 +49,16 @@ def model_line(frames: Iterable[traceback.FrameSummary]) -> str:
     return ""
 
 
+def described(error: Exception) -> str:
+    """An exception from a model's Python, with the name that was probably meant."""
+    meant: list[str] = []
+    if isinstance(error, AttributeError) and error.name:
+        meant = difflib.get_close_matches(error.name, [name for name in dir(error.obj) if name[0] != "_"], n=1)
+    elif isinstance(error, NameError) and error.name in ("n", "f"):
+        meant = [f"p.{error.name}"]
+    return f"{type(error).__name__}: {error}" + "".join(f". Did you mean {name}?" for name in meant)
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """The message for a name that does not exist, with the nearest one that does."""
     names = list(known)

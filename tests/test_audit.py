@@ -2,11 +2,11 @@ import re
 from pathlib import Path
 
 import pytest
-from sweep_support import ask, edited, say
 
 import checker
 from checker.analysis.audit import read_claims
 from checker.cli import audit as command
+from sweep_support import ask, edited, say
 
 
 @pytest.fixture(autouse=True)

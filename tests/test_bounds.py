@@ -2,11 +2,11 @@ import re
 from pathlib import Path
 
 import pytest
-from sweep_support import ask, edited, say, trace_facts
 
 import checker
 from checker.analysis.check import Check
 from checker.errors import Undecided
+from sweep_support import ask, edited, say, trace_facts
 
 ROUNDED_DOWN = ("bracha", "-f", "1", "--set", "echo_quorum=ceil((n+f)/2)")
 

@@ -61,6 +61,8 @@ def test_the_grid_is_stated_and_the_default_covers_all_reals(capsys):
         (["check", "mac-rbc", "-n", "4", "-f", "-1"], "not negative"),
         (["check", "mac-rbc", "-n", "5f+", "-f", "1"], "malformed expression"),
         (["check", "mac-rbc", "-n", "__import__('os')", "-f", "1"], "malformed expression"),
+        (["check", "mac-rbc", "-n", "3t+1", "-f", "1"], "'t' is neither n nor f"),
+        (["prove", "mac-rbc", *SIZE], "byzcheck prove --help"),
         (["check", "mac-rbc", "-n", "9/2", "-f", "1"], "whole number"),
         (["check", "mac-rbc", *SIZE, "--faulty", "4"], "less than n"),
         (["check", "mac-rbc", *SIZE, "--phases", "0"], "positive"),

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 import itf_py
 import pytest
-import render_runs as runs
 
+import render_runs as runs
 from checker.automaton.build import Style, build
 from checker.budget import Budget
 from checker.model.instance import Protocol

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from sweep_support import ask, edited
 
 from checker.analysis.jobs.job import Job
 from checker.analysis.jobs.questions import Verdicts, outcome
@@ -19,6 +18,7 @@ from checker.analysis.jobs.runner import runner_for
 from checker.budget import Budget
 from checker.model.instance import Protocol
 from checker.model.loader import load
+from sweep_support import ask, edited
 
 # In a job's process, the model leaves that process's id in a folder, and then waits for as long as the gate is shut.
 GATE = """

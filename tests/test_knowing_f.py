@@ -3,7 +3,6 @@
 import json
 
 import pytest
-from reals_support import MEAN, cvc5_answer, edited, replays_from_a_file
 
 from checker.analysis.knowing_f import no_rule_without_f, two_runs
 from checker.budget import Budget
@@ -12,6 +11,7 @@ from checker.model.instance import Protocol
 from checker.model.loader import load
 from checker.reference.replay import replay
 from checker.symbolic.reals.two_scenarios import refute_every_rule
+from reals_support import MEAN, cvc5_answer, edited, replays_from_a_file
 
 
 def runs_of(model, n, f, faulty):

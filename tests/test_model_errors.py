@@ -59,6 +59,10 @@ MISTAKES = {
         "here",
         "before it calls",
     ),
+    "comma for a comparison": (rule("require(inbox.senders(M(0)).size, 2)  # here", "return me"), "here", "as text"),
+    "no decorator": (rule("return me") + "def safety(run):  # here\n    return False\n", "here", "@model.always"),
+    "misspelt method": (rule("return inbox.sender(M(0))  # here"), "here", "Did you mean senders?"),
+    "phase number": (rule("return next_phase(replace(me, step=me.step + 1))"), "Model(", "the field 'step'"),
     "broadcast and leave": (rule("broadcast(M(0))", "return next_phase(me)"), "rule", "two rules"),
     "unknown field": (
         rule("return me") + 'model.always("x")(lambda run: not run.seen("dat"))  # here',
@@ -82,7 +86,8 @@ MISTAKES = {
 @pytest.mark.parametrize(
     "command", [["check", "-n", "4", "-f", "1"], ["prove", "--assume", "n > 3f"]], ids=lambda c: c[0]
 )
-def test_a_mistake_is_named_where_it_is(mistake, command, tmp_path, capsys):
+def test_a_mistake_is_named_where_it_is(mistake, command, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("checker.automaton.build.MAX_LOCATIONS", 1000)
     body, mark, words = MISTAKES[mistake]
     source = small_source(body)
     path = tmp_path / "my model.py"
@@ -145,14 +150,16 @@ def test_a_model_loads_from_any_path_and_encoding(encoding, tmp_path):
 
 @pytest.mark.parametrize("engine", ["explicit", "z3"])
 def test_an_empty_pass_is_flagged(engine):
-    result = checker.check("mmr", 4, 1, properties="agreement", settings={"accept": "n+1"}, engine=engine)
+    with pytest.warns(UserWarning, match="nothing happens"):
+        result = checker.check("mmr", 4, 1, properties="agreement", settings={"accept": "n+1"}, engine=engine)
     answer = result.to_json()
     assert answer["properties"]["agreement"]["vacuous"] is True
     assert "rule send_aux never fires" in answer["warnings"]
     assert "the goal 'a decision' is never met" in answer["warnings"]
-    assert "(vacuously)" in str(result)
+    assert "holds, but vacuously" in str(result)
 
 
+@pytest.mark.filterwarnings("ignore:bracha")
 def test_an_empty_proof_is_flagged():
     assert checker.prove("bracha", properties="agreement", settings={"deliver": "n+1"}).properties["agreement"].vacuous
     assert not checker.prove("bracha", properties="agreement").properties["agreement"].vacuous

@@ -4,9 +4,9 @@ import os
 import shutil
 
 import pytest
-import render_runs as runs
 from playwright.sync_api import sync_playwright
 
+import render_runs as runs
 from checker.render.page import page
 from checker.render.report import Cell, Table, write_report
 from checker.trace.format import read

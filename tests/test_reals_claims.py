@@ -3,7 +3,6 @@
 from fractions import Fraction
 
 import pytest
-from reals_support import cvc5_answer, edited, fails_at, finding, holds, replays_from_a_file, skip_shrinking
 
 from checker.budget import Budget
 from checker.errors import ByzcheckError, OutOfBudget, Undecided
@@ -13,6 +12,7 @@ from checker.reference.judge import round_values, width
 from checker.reference.world import World
 from checker.symbolic.reals.engine import is_proved, worst_ratio
 from checker.trace.steps import CRASH, Lie
+from reals_support import cvc5_answer, edited, fails_at, finding, holds, replays_from_a_file, skip_shrinking
 
 MAC_BAC = ["validity", "second-movers", "shrink", "epsilon-agreement", "progress"]
 PAPER = "n >= 5f+2"

@@ -1,10 +1,10 @@
 """Verdicts come from the model's Python: an edit changes them or is refused, and a new name does neither."""
 
 import pytest
-from reals_support import MEAN, edited, fails_at, finding, holds, skip_shrinking
 
 from checker.errors import ModelError, Undecided
 from checker.trace.steps import CRASH
+from reals_support import MEAN, edited, fails_at, finding, holds, skip_shrinking
 
 PAPER = "n >= 5f+2"
 LOW = "    low = received.smallest(p.trim + 1)\n"

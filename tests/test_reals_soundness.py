@@ -5,7 +5,6 @@ from fractions import Fraction
 
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from reals_support import MEAN, edited
 
 from checker.budget import Budget
 from checker.model.instance import Protocol
@@ -17,6 +16,7 @@ from checker.symbolic.reals.encoding import Question, Subject
 from checker.symbolic.reals.rounds import trace_round
 from checker.symbolic.solver import every, number
 from checker.trace.steps import Ack, Deliver, Lie
+from reals_support import MEAN, edited
 
 UPDATES = [
     MEAN,

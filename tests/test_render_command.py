@@ -6,8 +6,8 @@ import subprocess
 import sys
 
 import pytest
-import render_runs as runs
 
+import render_runs as runs
 from checker.cli.main import main
 from checker.trace.format import dumps
 

@@ -4,8 +4,8 @@ import dataclasses
 import sys
 
 import pytest
-import render_runs as runs
 
+import render_runs as runs
 from checker.render.causality import causal_past
 from checker.render.story import story_text
 from checker.render.text import plain

@@ -131,6 +131,13 @@ def test_a_trace_no_longer_fits_a_mended_model(tmp_path):
     assert "is false at node" in answer.reason
 
 
+def test_a_model_that_raises_does_not_pass_for_a_mended_one(tmp_path):
+    broken = tmp_path / "broken.py"
+    broken.write_text(edited_source("bracha", ("output(v)", "output(w)")))
+    with pytest.raises(checker.ByzcheckError, match="NameError"):
+        checker.replay(next(GALLERY.glob("bracha-agreement-*.json")), broken)
+
+
 @pytest.mark.parametrize("bundled", [True, False])
 def test_a_trace_cannot_make_replay_run_a_file(bundled, tmp_path):
     (tmp_path / "evil.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")

@@ -1,7 +1,7 @@
 import pytest
-from sweep_support import ask, edited, say, trace_facts
 
 import checker
+from sweep_support import ask, edited, say, trace_facts
 
 
 @pytest.fixture(autouse=True)

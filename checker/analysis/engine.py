@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TypeVar
 
-from checker.analysis.scope import scope
 from checker.automaton import questions
 from checker.automaton.graph import Automaton
 from checker.budget import Budget
@@ -18,6 +18,7 @@ from checker.reference.judge import no_end
 from checker.reference.replay import replay
 from checker.reference.shrink import shrink
 from checker.result import Finding
+from checker.scope import scope
 from checker.trace.steps import Trace
 
 T = TypeVar("T")
@@ -66,18 +67,24 @@ class Engine(ABC):
                 raise Undecided("it may rest on local coins, which the analysis hands to the adversary") from None
             raise
         if trace:
-            return violated(trace, self.name, self.budget)
+            finding = violated(trace, self.name, self.budget)
+            if isinstance(claim, kinds.Progress) and not any(at.leave for at in self.automaton.locations):
+                return replace(finding, reason=f"{finding.reason} No rule ever returns stop() or next_phase().")
+            return finding
         if isinstance(claim, kinds.Progress | kinds.InTheEnd | kinds.Termination) and self.automaton.can_loop:
             raise Undecided("a node may be able to take steps for ever within a phase, so a run need not come to rest")
         return Finding("holds", scope(self.protocol, self.sizes, *self.coverage(claim)), engine=self.name)
 
     def coverage(self, claim: Property) -> list[str]:
-        if isinstance(claim, kinds.Termination) and self.automaton.has_phases:
-            return ["all inputs", f"{_COIN_TIMING[self.protocol.coin]}, and finishes a phase before it learns the next"]
         if not self.automaton.has_phases:
             return ["all inputs"]
+        if isinstance(claim, kinds.Termination):
+            return ["all inputs", f"{_COIN_TIMING[self.protocol.coin]}, and finishes a phase before it learns the next"]
         bound = "the first phase" if self.phases == 1 else f"the first {self.phases} phases"
-        return ["all inputs", "any number of phases" if self.phases is None else bound]
+        phases = "any number of phases" if self.phases is None else bound
+        if isinstance(claim, kinds.Binding) and self.phases != 1:
+            return ["all inputs", phases, "the adversary finishes a phase before it learns the next coin"]
+        return ["all inputs", phases]
 
     def keys_of(self, claim: kinds.Predicate) -> tuple[Key, ...]:
         if claim.name not in self._keys:

@@ -10,8 +10,9 @@ from checker.analysis.engine import Engine, confirmed
 from checker.automaton.build import GRID, Style
 from checker.automaton.graph import Automaton
 from checker.automaton.plan import Candidate
+from checker.automaton.questions import needs_history
 from checker.budget import Budget
-from checker.errors import Undecided
+from checker.errors import OutOfBudget, Undecided
 from checker.explorer import game, suspects
 from checker.explorer.layers import Layers
 from checker.model import properties as kinds
@@ -51,7 +52,7 @@ class Explicit(Engine):
 
     def counterexample(self, claim: Property) -> Trace | None:
         if "lazy-delivery" in self.budget.without:
-            return self._unreduced(claim, self.budget)
+            return self._unreduced(claim)
         match claim:
             case kinds.Predicate():
                 return self.with_keys(claim, lambda keys: self._predicate(claim, keys))
@@ -96,7 +97,10 @@ class Explicit(Engine):
         return [f"inputs on the grid {show(frozenset(GRID))}, {lies}", f"the first {rounds} round(s)"]
 
     def _predicate(self, claim: kinds.Predicate, keys: tuple[Key, ...]) -> Trace | None:
-        return self._refine(claim, lambda layers: suspects.where_predicate_is(False, layers, claim, keys, self.phases))
+        def find(layers: Layers) -> Iterator[Candidate]:
+            return suspects.where_predicate_is(False, layers, claim, keys, self.phases)
+
+        return self._refine(claim, find, rough=needs_history(keys) and self.phases != 1)
 
     def _stuck_run(self, claim: Property, phases: int | None) -> Trace | None:
         """The trace, if there is one, is labelled with the claim whether or not it breaks it."""
@@ -117,13 +121,16 @@ class Explicit(Engine):
         if not trace and (stuck or not has_phases):
             trace = self._refine(claim, suspects.stuck_without_output, Style())
         if not trace and has_phases:
-            trace = self._refine(claim, lambda layers: game.endless(game.Game(layers)), Style())
+            trace = self._refine(claim, lambda layers: game.endless(game.Game(layers)), Style(), rough=True)
         if stuck and not trace:
             raise Undecided("nodes that have output can get stuck, and the game assumes that every phase ends")
         return trace
 
-    def _refine(self, claim: Property, find: Suspects, style: Style | None = None) -> Trace | None:
+    def _refine(self, claim: Property, find: Suspects, style: Style | None = None, rough: bool = False) -> Trace | None:
+        """With `rough`, a search that drops guards goes first. It can only clear the claim."""
         style = style or Style(phases=self.phases)
+        if rough and self.layers(style).can_be_rough and not any(find(self.layers(style).rough())):
+            return None
         for level in (style, replace(style, memory=True)):
             tried = 0
             for candidate in itertools.islice(find(self.layers(level)), _CANDIDATES_PER_LEVEL):
@@ -136,20 +143,22 @@ class Explicit(Engine):
             if not tried:
                 return None
         try:
-            return self._unreduced(claim, replace(self.budget, max_states=_LAST_RESORT_STATES, states=0))
+            with self.budget.at_most(_LAST_RESORT_STATES):
+                if trace := self._unreduced(claim):
+                    return trace
+        except OutOfBudget:
+            raise
         except Undecided:
-            self.budget.check_time()
-            raise Undecided(
-                "the reduced search has counterexamples, but none that it tried can really happen"
-            ) from None
+            pass
+        raise Undecided("the reduced search has counterexamples, but none that it tried can really happen")
 
-    def _unreduced(self, claim: Property, budget: Budget) -> Trace | None:
+    def _unreduced(self, claim: Property) -> Trace | None:
         if isinstance(claim, kinds.Binding | kinds.Termination):
             raise Undecided("the unreduced search looks at one run at a time; this property needs lazy delivery")
         phases = self.phases or (2 if self.automaton.has_phases else 1)
         is_crash = claim.name == CRASH
         trace = first_run(
-            self.instance, claim.name, lambda w: w.crash if is_crash else violation(w, claim), phases, budget
+            self.instance, claim.name, lambda w: w.crash if is_crash else violation(w, claim), phases, self.budget
         )
         if not trace and self.phases is None and self.automaton.has_phases:
             raise Undecided("the unreduced search needs a bound: give --phases")

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from checker.analysis.scope import scope
 from checker.budget import Budget
 from checker.errors import ByzcheckError, Undecided
 from checker.model.instance import Instance
@@ -19,6 +18,7 @@ from checker.reference.judge import Violation, name_nodes, violation
 from checker.reference.replay import replay
 from checker.reference.world import World
 from checker.result import Finding
+from checker.scope import scope
 from checker.symbolic.reals.two_scenarios import refute_every_rule
 from checker.trace.steps import Ack, Deliver, Fire, Lie, Path, Step, Trace
 

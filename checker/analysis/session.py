@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from checker.analysis.engine import Engine
-from checker.analysis.scope import scope
 from checker.automaton.slicing import CALLED_COIN, fired
 from checker.budget import Budget
 from checker.errors import ByzcheckError, ModelError, Undecided
@@ -19,6 +18,7 @@ from checker.model import properties as kinds
 from checker.model.instance import Instance, Protocol
 from checker.model.properties import Key, Property
 from checker.result import Finding, Result
+from checker.scope import scope
 from checker.trace.steps import CRASH, Trace
 from checker.trace.store import save
 

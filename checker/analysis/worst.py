@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from checker.analysis.engine import violated
-from checker.analysis.scope import scope
 from checker.analysis.session import RuleRaises
 from checker.budget import Budget
 from checker.errors import ByzcheckError, Undecided
 from checker.files import check_writable
 from checker.model import properties as kinds
 from checker.model.instance import Instance
+from checker.scope import scope
 from checker.trace.steps import Trace
 from checker.trace.store import save
 

@@ -89,16 +89,17 @@ class _Builder:
         asked = len(self.acks_asked)
         self.locations, self.index = [], {}
         late = [Location(None, role) for role in (None, *self.protocol.model._roles)]
-        starts = list(dict.fromkeys(map(self._number, roots + late)))
+        starts = dict.fromkeys(map(self._number, roots + late))
         edges: list[list[Edge]] = []
         phase = 1
         while len(edges) < len(self.locations):
+            newest = len(edges)
             while len(edges) < len(self.locations):
                 self.budget.check_time()
                 edges.append(list(self._edges(len(edges))))
             if phase != self.style.phases:
-                following = [location.next_start() for location in self.locations if location.leave]
-                starts = list(dict.fromkeys(starts + list(map(self._number, following))))
+                following = [location.next_start() for location in self.locations[newest:] if location.leave]
+                starts |= dict.fromkeys(map(self._number, following))
             phase += 1
         if not self.style.late_ack and len(self.acks_asked) > asked:
             return self.closure(roots)
@@ -111,7 +112,7 @@ class _Builder:
         rests = [self._rest(location) for location in self.locations]
         messages = self.tracer.alphabet.messages
         return Automaton(
-            self.protocol, messages, self.locations, starts, edges, rests, self.flips_locally, self.races_acks
+            self.protocol, messages, self.locations, list(starts), edges, rests, self.flips_locally, self.races_acks
         )
 
     def _check_equal_states(self, roots: list[Location]) -> None:
@@ -136,11 +137,20 @@ class _Builder:
                 problem = f"a node has over {MAX_LOCATIONS:,} local states, such as {show(location.state)[:200]}"
                 if self.style.memory or self.tracer.largest_count is None:
                     raise Undecided(problem)
-                hint = "bound every counter in the state, or bound the phases with --phases"
+                hint = self._what_grows(location.state)
                 raise ModelError(f"the local state space does not close: {problem}", hint, self.protocol.model._where)
             self.index[location] = len(self.locations)
             self.locations.append(location)
         return self.index[location]
+
+    def _what_grows(self, example: Any) -> str:
+        states = {at.state for at in self.locations if type(at.state) is type(example)}
+        names = getattr(example, "__dataclass_fields__", ())
+        name = max(names, key=lambda name: len({getattr(state, name) for state in states}), default="")
+        hint = f"the field {name!r} takes the most values; bound it"
+        if self.style.phases is None and any(at.leave for at in self.locations):
+            hint += ". A phase number need not be kept, but can be checked to a bound with --phases"
+        return hint
 
     def _paths(self, at: Location, late_ack: bool) -> Iterator[tuple[Rule, RulePath, frozenset[int]]]:
         """The rule paths that fit a location, each with the ACKs that have to come first."""

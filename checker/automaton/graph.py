@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, Literal, NamedTuple
-
-import networkx as nx
 
 from checker.automaton.guards import Conjunction, Guard
 from checker.automaton.linear import Atom
@@ -102,6 +101,9 @@ class Automaton:
     @cached_property
     def can_loop(self) -> bool:
         """Whether a node might take steps for ever within one phase."""
-        steps = [(edge.source, edge.target) for edges in self.edges for edge in edges if edge.kind == "rule"]
-        acks = [(edge.source, edge.target) for edges in self.edges for edge in edges if edge.kind == "ack"]
-        return not nx.is_directed_acyclic_graph(nx.DiGraph(steps + acks))
+        steps = ([edge.target for edge in edges if edge.kind in ("rule", "ack")] for edges in self.edges)
+        try:
+            TopologicalSorter(dict(enumerate(steps))).prepare()  # networkx would add a tenth of a second to each start
+        except CycleError:
+            return True
+        return False

@@ -24,7 +24,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = parser().parse_args(words or ["--help"])
+        args, strays = parser().parse_known_args(words or ["--help"])
+        if strays:
+            advice = f"See `byzcheck {args.command} --help`."
+            raise ByzcheckError(f"{args.command} does not take {' '.join(strays)}. {advice}")
         status: int = importlib.import_module(f"checker.cli.{_MODULES.get(args.command, args.command)}").run(args)
         sys.stdout.flush()
         return status

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from checker.errors import ByzcheckError
 from checker.files import write_atomically
-from checker.reference.replay import Replay, replay
+from checker.reference.replay import Replay, replay_for_user
 from checker.render.stepper import Stepper
 from checker.render.story import Line, story_lines, wrapped
 from checker.render.text import plain
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
         raise ByzcheckError("--step is interactive, so it cannot be combined with --json")
     exports = _exports(args)
     trace = read(args.trace, args.model)
-    result = replay(trace)
+    result = replay_for_user(trace)
     console = Console()
     width = min(console.width, _WIDEST)
     if result.violation is None:

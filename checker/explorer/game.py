@@ -15,7 +15,7 @@ from checker.explorer import kernel
 from checker.explorer.kernel import Array
 from checker.explorer.layers import Layers, Start
 from checker.explorer.search import Search
-from checker.explorer.suspects import candidate, in_any_phase
+from checker.explorer.suspects import candidate, coarse_first, in_any_phase
 from checker.model.properties import HAS_OUTPUT, Binding
 
 _BATCH = 1 << 14
@@ -80,7 +80,7 @@ def unbound(layers: Layers, claim: Binding, phases: int | None) -> Iterator[Cand
     """States at the first call of the coin from which the field can still take two values."""
     lens = Lens((("seen", claim.field),), tosses=True, reader=claim)
 
-    def find(start: Start) -> Iterator[Plan]:
+    def find(start: Start, lens: Lens) -> Iterator[Plan]:
         search = layers.search(start, lens)
         facts = list(dict.fromkeys(fact for outcome in search.outcomes() for fact in sorted(outcome.facts, key=repr)))
         if len(facts) < 2:
@@ -93,7 +93,7 @@ def unbound(layers: Layers, claim: Binding, phases: int | None) -> Iterator[Cand
                 branches = tuple(Branch(reach.branch(ways[goal], goal)) for goal in sorted(ways)[:2])
                 yield Plan(search.program.slice, search.path_to(int(toss[0, 0])), branches)
 
-    return in_any_phase(layers, find, phases, with_late=False)
+    return in_any_phase(layers, coarse_first(layers, lens, find), phases, with_late=False)
 
 
 @dataclass(frozen=True)

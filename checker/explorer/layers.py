@@ -7,9 +7,10 @@ and stays so. Closing the configurations under one phase covers any number of ph
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from checker.automaton.build import Style, build, inputs_of
@@ -54,11 +55,27 @@ class Layers:
         self.budget = budget
         self.style = style
         self.por = por
+        self._is_rough = False
         self._automata = {0: build(instance, budget, style)}
         self._slices: dict[tuple[Automaton, Lens], Slice] = {}
         self._programs: dict[tuple[Slice, frozenset[str]], Program] = {}
         self._searches: dict[tuple[Program, bytes], Search] = {}
         self._order: dict[Location, Any] = {}
+
+    @property
+    def can_be_rough(self) -> bool:
+        """Whether there are guards that a first attempt could drop."""
+        is_allowed = "dead-data" not in self.budget.without and not self.instance.model._is_numeric
+        return is_allowed and bool(self.slice(Lens(coarse=True)).dropped)
+
+    def rough(self) -> Layers:
+        """A twin that drops those guards on the way from one phase to the next, so it reaches more starts.
+
+        Where all nodes start alike it keeps them: such a phase is cheap, and tends to depend on them.
+        """
+        twin = copy.copy(self)
+        twin._is_rough = True
+        return twin
 
     def automaton(self, phase: int = 0) -> Automaton:
         return self._automata[phase if self.instance.model._is_numeric else 0]
@@ -70,6 +87,8 @@ class Layers:
         return self._slices[key]
 
     def search(self, start: Start, lens: Lens, coin: int | None = None) -> Search:
+        if self._is_rough and lens.ends and len({node.state for node in start.nodes} - {None}) > 1:
+            lens = replace(lens, coarse=True)
         piece = self.slice(lens, start.phase)
         faulty_roles = frozenset(self.instance.model._roles) - {node.role for node in start.nodes}
         if (piece, faulty_roles) not in self._programs:

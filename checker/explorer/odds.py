@@ -55,7 +55,10 @@ def expected_phases(game: Game) -> tuple[Values, set[tuple[Start, Play]]]:
 
 
 def _graph(strategy: Mapping[Start, Play]) -> nx.DiGraph[Start]:
-    return nx.DiGraph({start: [end for end in ends if end in strategy] for start, (_, ends) in strategy.items()})
+    graph: nx.DiGraph[Start] = nx.DiGraph()
+    graph.add_nodes_from(strategy)
+    graph.add_edges_from((start, end) for start, (_, ends) in strategy.items() for end in ends if end in strategy)
+    return graph
 
 
 def _evaluate(strategy: Mapping[Start, Play]) -> Values:

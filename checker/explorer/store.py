@@ -29,7 +29,9 @@ class Store:
 
     def without_stored(self, batch: Array, origins: Array) -> tuple[Array, Array]:
         """Several threads may do this at once."""
-        count = kernel.keep_new(self.rows, self.slots, batch, origins)
+        # Neighbours share most successors, and a small table that stays in the cache weeds those out cheaply.
+        count = kernel.insert(batch, origins, np.zeros(2 << len(batch).bit_length(), np.int32), 0, batch, origins)
+        count = kernel.keep_new(self.rows, self.slots, batch[:count], origins)
         return batch[:count].copy(), origins[:count].copy()
 
     def numbers(self, batch: Array) -> Array:

@@ -30,13 +30,23 @@ def candidate(layers: Layers, start: Start, plan: Plan | None) -> Candidate:
 
 
 def finder(layers: Layers, lens: Lens, is_bad: Test) -> Finder:
-    def find(start: Start) -> Iterator[Plan]:
+    def find(start: Start, lens: Lens) -> Iterator[Plan]:
         search = layers.search(start, lens)
         for outcome in search.outcomes():
             if is_bad(start, outcome):
                 yield Plan(search.program.slice, search.path_to(outcome.state), ends_at_rest=lens.rest)
 
-    return find
+    return coarse_first(layers, lens, find)
+
+
+def coarse_first(layers: Layers, lens: Lens, find: Callable[[Start, Lens], Iterator[Plan]]) -> Finder:
+    """Dropping guards only adds runs, so if nothing is found without them, there is nothing to find."""
+
+    def find_if_need_be(start: Start) -> Iterator[Plan]:
+        if lens.rest or not layers.can_be_rough or any(find(start, replace(lens, coarse=True))):
+            yield from find(start, lens)
+
+    return find_if_need_be
 
 
 def in_any_phase(
@@ -84,11 +94,6 @@ def where_predicate_is(
         piece = layers.slice(lens)
         shows = any(piece.start_facts(piece.automaton.locations[start]) for start in piece.automaton.starts)
         with_late = shows or any(kind == "before" for kind, _ in keys)
-        rough = replace(lens, coarse=True)
-        if not at_end and "dead-data" not in layers.budget.without and layers.slice(rough).dropped:
-            find_roughly = finder(layers, rough, is_bad)
-            if not any(any(find_roughly(start)) for start in layers.all_starts(with_late)):
-                return
         yield from in_any_phase(layers, find, phases, with_late)
         return
 

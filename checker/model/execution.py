@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from checker.errors import ModelError, Undecided, model_line
+from checker.errors import ModelError, Undecided, described, model_line
 from checker.model.definition import Model, Rule
 from checker.model.instance import Params
 from checker.model.values import check_record, check_value
@@ -30,7 +30,7 @@ class RuleCrashed(Exception):
 
     def __init__(self, rule: Rule, error: Exception) -> None:
         self.where = model_line(traceback.extract_tb(error.__traceback__)) or rule.where
-        super().__init__(f"rule {rule.name} raised {type(error).__name__}: {error}")
+        super().__init__(f"rule {rule.name} raised {described(error)}")
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ class Expression:
                 if follows_number:
                     raise self._malformed("two numbers follow each other")
                 word = f"'{word}'"
-            elif follows_number and (word in ("n", "f", "(") or word in _FUNCTIONS):
+            elif follows_number and (word == "(" or (word.isidentifier() and word not in ("and", "or"))):
                 words.append("*")
             words.append("==" if word == "=" else word)
         return " ".join(words)

@@ -19,6 +19,11 @@ from checker.model.definition import Model, first_line
 from checker.model.watchdog import watchdog
 
 _PACKAGE = Path(__file__).parent.parent
+_DECORATORS: dict[tuple[str, ...], str] = {
+    ("me", "inbox", "p"): "@model.rule",
+    ("inbox", "p"): "@model.handler",
+    ("run",): '@model.always("name")',
+}
 _UNREPEATABLE = {"random", "secrets", "time", "datetime", "uuid", "urandom"}
 
 
@@ -41,7 +46,7 @@ def load(model: str | os.PathLike[str] | Model) -> Model:
     if name not in bundled and not os.path.isfile(path):
         if path.suffix == ".py" or os.sep in name:
             raise ByzcheckError(f"there is no model file {name!r}")
-        raise ByzcheckError(unknown("model", name, bundled))
+        raise ByzcheckError(unknown("model", name, [*bundled, *filter(os.path.isfile, [name + ".py"])]))
     return load_source(_read(path), str(path), bundled_name=name if name in bundled else None)
 
 
@@ -70,6 +75,7 @@ def load_source(source: str, path: str, bundled_name: str | None = None) -> Mode
     model = module.__dict__.get("model")
     if not isinstance(model, Model):
         raise ModelError("the file defines no model", "write model = Model(...), or try `byzcheck new`", f"{path}:1")
+    _refuse_undeclared(tree, path)
     model._name = bundled_name or Path(path).stem
     model._summary = first_line(module.__doc__)
     model._path, model._source, model._is_bundled = path, source, bundled_name is not None
@@ -97,6 +103,18 @@ def _read(path: Path) -> str:
         raise ByzcheckError(f"cannot read the model file {str(path)!r}: {error.strerror}") from None
     except (UnicodeError, SyntaxError, LookupError):
         raise ByzcheckError(f"the model file {str(path)!r} is not text in UTF-8 or UTF-16") from None
+
+
+def _refuse_undeclared(tree: ast.Module, path: str) -> None:
+    """A rule or property without its decorator would be left out in silence."""
+    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    for node in tree.body:
+        if isinstance(node, ast.FunctionDef) and not node.decorator_list and node.name not in used:
+            decorator = _DECORATORS.get(tuple(argument.arg for argument in node.args.args))
+            if decorator:
+                raise ModelError(
+                    f"{node.name} is never used", f"add {decorator}, or delete it", f"{path}:{node.lineno}"
+                )
 
 
 def _refuse_unrepeatable(tree: ast.AST, path: str) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from checker.errors import ModelError, model_line, unknown
+from checker.errors import ModelError, described, model_line, unknown
 
 Key = tuple[str, str]  # a question about a run: (kind, field of the node's state)
 INPUTS: Key = ("inputs", "")
@@ -77,7 +77,7 @@ class Property:
 
     def failure(self, error: Exception) -> ModelError:
         where = model_line(traceback.extract_tb(error.__traceback__)) or self.where
-        return ModelError(f"property {self.name!r} raised {type(error).__name__}: {error}", where=where)
+        return ModelError(f"property {self.name!r} raised {described(error)}", where=where)
 
 
 @dataclass(frozen=True)

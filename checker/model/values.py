@@ -25,7 +25,8 @@ class Real:
 
 
 def float_error(what: str, where: str | None = None) -> ModelError:
-    return ModelError(f"{what} is a float", "floats round; use // on whole numbers, or fractions.Fraction", where)
+    hint = "floats round; multiply the other side instead, as in 2 * size > p.n + p.f, or use fractions.Fraction"
+    return ModelError(f"{what} is a float", hint, where)
 
 
 def check_value(value: Any, what: str, where: str | None = None, *, plain: bool = False, depth: int = 0) -> None:

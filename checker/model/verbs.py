@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from types import FunctionType, GeneratorType, MethodType
 from typing import Any, TypeVar
 
 from checker.errors import ModelError
@@ -15,6 +16,9 @@ T = TypeVar("T")
 
 def require(condition: object, reason: str = "") -> None:
     """Wait until the condition is true. The reason names it when a stuck run is explained."""
+    if not isinstance(reason, str) or isinstance(condition, FunctionType | MethodType | GeneratorType):
+        hint = 'write require(a >= b) or require(a >= b, "why"), with any(...) or all(...) around a generator'
+        raise current().refuse(ModelError("require takes a condition, and optionally a reason as text", hint))
     current().require(condition, reason)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from checker.errors import TraceError, unknown
+from checker.errors import ModelError, TraceError, unknown
 from checker.limits import MAX_RATIO_DIGITS
 from checker.model import properties as kinds
 from checker.model.values import ordered, show
@@ -27,6 +27,7 @@ class Replay:
     violation: Violation | None
     rejection: str = ""
     bad_step: int | None = None  # counted from 1 in the order of the file; 0 is the start
+    _model_raised: bool = False
 
     @property
     def reason(self) -> str:
@@ -40,8 +41,8 @@ class Replay:
 
 
 class _Rejected(Exception):
-    def __init__(self, reason: str, step: int | None = None) -> None:
-        self.result = Replay(None, reason if step is None else f"step {step}: {reason}", step)
+    def __init__(self, reason: str, step: int | None = None, model_raised: bool = False) -> None:
+        self.result = Replay(None, reason if step is None else f"step {step}: {reason}", step, model_raised)
 
 
 def replay(trace: Trace) -> Replay:
@@ -49,6 +50,14 @@ def replay(trace: Trace) -> Replay:
         return Replay(_judge(trace))
     except _Rejected as rejected:
         return rejected.result
+
+
+def replay_for_user(trace: Trace) -> Replay:
+    """A model that raises must not pass for one that has been mended."""
+    result = replay(trace)
+    if result._model_raised:
+        raise ModelError(result.rejection, where="")
+    return result
 
 
 def _judge(trace: Trace) -> Violation:
@@ -123,7 +132,7 @@ class _Walk:
             except IllegalStep as error:
                 raise _Rejected(str(error), self.count) from None
             if world.crash and not self.allow_crash:
-                raise _Rejected(f"{world.crash.where}: {world.crash}", self.count)
+                raise _Rejected(f"{world.crash.where}: {world.crash}", self.count, model_raised=True)
             if isinstance(step, Fire):
                 self._check_digits(world.part(step.phase, step.node))
             if isinstance(step, Loop):

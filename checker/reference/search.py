@@ -35,6 +35,8 @@ def first_run(
             for world in search.starts():
                 if (steps := search.run(world, is_bad)) is not None:
                     return Trace(instance, name, world.inputs, world.roles, Path(steps))
+            if search.copies_matter and instance.faulty:
+                raise Undecided("the unreduced search does not try every number of copies that a faulty node can send")
             return None
         except _LearnedMore:
             continue

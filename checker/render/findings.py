@@ -21,7 +21,8 @@ class Part(NamedTuple):
 
 def finding_lines(name: str, finding: Finding, model_file: str | None = None) -> Iterator[list[Part]]:
     """`model_file` is needed to replay a model that is not bundled."""
-    cost = [finding.engine, f"{finding.states:,} states" if finding.states else "", f"{finding.seconds:.1f} s"]
+    states = f"{finding.states:,} state{'s' * (finding.states != 1)}"
+    cost = [finding.engine, states if finding.states else "", f"{finding.seconds:.1f} s"]
     yield [
         Part(f"{finding.verdict:<{len(_INDENT)}}", STYLES[finding.verdict]),
         Part(plain(name), "bold"),
@@ -47,7 +48,9 @@ def _argument(path: str) -> str:
 def summary_lines(result: Result) -> Iterator[list[Part]]:
     for warning in result.warnings:
         yield [Part(f"{'warning':<{len(_INDENT)}}", "yellow"), Part(plain(warning))]
-    yield [Part(f"{plain(result.model)}: "), Part(result.verdict, STYLES[result.verdict])]
+    is_empty = result.verdict == "holds" and any(finding.vacuous for finding in result.properties.values())
+    caveat = Part(", but vacuously" if is_empty else "", "yellow")
+    yield [Part(f"{plain(result.model)}: "), Part(result.verdict, STYLES[result.verdict]), caveat]
 
 
 def result_text(result: Result) -> str:

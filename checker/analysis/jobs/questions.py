@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from checker.analysis.jobs.job import Answer
-from checker.analysis.scope import scope
 from checker.analysis.session import Session
 from checker.budget import Budget
 from checker.errors import OutOfBudget, Undecided
 from checker.model import properties as kinds
 from checker.model.instance import Protocol
 from checker.result import Finding
+from checker.scope import scope
 
 # Being stuck is quick to find and is how too few nodes most often fail. The games over the coin cost the most.
 _COST = (kinds.Progress, kinds.InTheEnd, kinds.StaysInRange, kinds.Always, kinds.Shrinks, kinds.Binding)

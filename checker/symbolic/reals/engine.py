@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 
-from checker.analysis.scope import scope
 from checker.budget import Budget
 from checker.errors import ByzcheckError, OutOfBudget, Undecided
 from checker.model import properties as kinds
@@ -16,6 +15,7 @@ from checker.reference.judge import round_values, width
 from checker.reference.replay import replay
 from checker.reference.world import World
 from checker.result import Finding
+from checker.scope import scope
 from checker.symbolic.reals.encoding import Question, Subject
 from checker.symbolic.reals.ending import ending_counterexample, prove_ending
 from checker.symbolic.reals.proofs import NO_EXCEPTION, Proof, least_rate, prove, question_for
