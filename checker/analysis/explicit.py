@@ -25,7 +25,7 @@ from checker.reference.world import World
 from checker.trace.steps import CRASH, Trace
 
 Suspects = Callable[[Layers], Iterator[Candidate]]
-_CANDIDATES_PER_LEVEL = 25
+_CANDIDATES_PER_LEVEL = 100
 _LAST_RESORT_STATES = 30_000
 
 

@@ -106,10 +106,10 @@ class Flows:
                 )
         return False
 
-    def simplify_solution(self, formula: str) -> None:
-        """Move on to a solution that is in step and makes few kinds of move, which is likelier to be a run."""
+    def simplify_solution(self, formula: str, thoroughly: bool) -> None:
+        """Move on to a solution that is likelier to be a run: in step, and `thoroughly` with few kinds of move."""
         wishes = [self.milestones.in_step]
-        wishes += [f"(= {made} 0)" for line in self._lines for made in reversed(line.last.outline.made)]
+        wishes += [f"(= {made} 0)" for line in self._lines if thoroughly for made in reversed(line.last.outline.made)]
         for wish in wishes:
             wished = every([formula, wish])
             if self.solver.is_plainly_possible(wished) and self.is_possible(wished):

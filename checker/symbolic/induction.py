@@ -46,8 +46,8 @@ class Induction:
         size = sizes if isinstance(sizes, Instance) else protocol
         self.automaton = build(size, budget, Style(late_ack=False, phases=phases))
         self.wants_runs = isinstance(sizes, Instance)  # whether solutions will be followed to a trace
-        self._steps: tuple[Flows, Line] | None = None
-        self._successors: dict[tuple[frozenset[Location], bool], list[Beginning]] = {}
+        self._steps: dict[Lens, tuple[Flows, Line]] = {}
+        self._successors: dict[tuple[frozenset[Location], bool, Lens], list[Beginning]] = {}
 
     def encode(self, lens: Lens, title: str) -> Flows:
         piece = Slice(self.automaton, lens)
@@ -60,8 +60,11 @@ class Induction:
         rough = replace(lens, coarse=True)
         return [rough, lens] if not lens.rest and Slice(self.automaton, rough).dropped else [lens]
 
-    def beginnings(self, keys: Iterable[Key]) -> Iterator[Beginning]:
-        """Those of the first phase, and then all that can follow. A late node counts as not present."""
+    def beginnings(self, keys: Iterable[Key], rough: bool = False) -> Iterator[Beginning]:
+        """Those of the first phase, and then all that can follow. A late node counts as not present.
+
+        `rough` drops early guards unless all nodes start alike, which is quicker and can only add beginnings.
+        """
         kept = {INPUTS, OUTPUTS}.intersection(keys)
         layer = list(dict.fromkeys(self._first_beginnings(INPUTS in kept)))
         seen = set(layer)
@@ -72,7 +75,7 @@ class Induction:
             following = (
                 after._replace(history=before.history | (after.history if OUTPUTS in kept else frozenset()))
                 for before in layer
-                for after in self._after(before)
+                for after in self._after(before, rough)
             )
             layer = [beginning for beginning in dict.fromkeys(following) if beginning not in seen]
             seen.update(layer)
@@ -88,14 +91,15 @@ class Induction:
                     present = frozenset(Location(protocol.start_state(value), role) for role, value in pairs)
                     yield Beginning(present, input_facts(value for _, value in pairs if with_inputs), is_first=True)
 
-    def _after(self, before: Beginning) -> list[Beginning]:
+    def _after(self, before: Beginning, rough: bool) -> list[Beginning]:
         """How the next phase can begin, with what is output in this one as its history."""
-        key = (before.present, before.is_first)
+        lens = Lens((OUTPUTS,), ends=True, coarse=rough and len({start.state for start in before.present}) > 1)
+        key = (before.present, before.is_first, lens)
         if key not in self._successors:
-            if self._steps is None:
-                flows = self.encode(Lens((OUTPUTS,), ends=True), "induction")
-                self._steps = flows, flows.line()
-            self._successors[key] = list(self._enumerate(*self._steps, before))
+            if lens not in self._steps:
+                flows = self.encode(lens, "induction")
+                self._steps[lens] = flows, flows.line()
+            self._successors[key] = list(self._enumerate(*self._steps[lens], before))
         return self._successors[key]
 
     def _enumerate(self, flows: Flows, line: Line, before: Beginning) -> Iterator[Beginning]:

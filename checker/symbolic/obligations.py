@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from checker.automaton import questions
 from checker.automaton.slicing import CRASHED, Fact, Lens
@@ -37,17 +38,31 @@ def _solutions(
     induction: Induction, lens: Lens, encode: Callable[[Lens], Encoding], keys: Iterable[Key] | None = None
 ) -> Iterator[Solution]:
     """With keys, the question needs the history of these. Without, it may be settled for all beginnings at once."""
-    for attempt in induction.lenses(lens) if keys is None else [lens]:
-        flows, lines, is_bad = encode(attempt)
-        if keys is None and not flows.is_possible(is_bad(None), "from any start"):
+    lenses, encoding = induction.lenses(lens), cache(encode)
+
+    def is_ruled_out(attempt: Lens, beginning: Beginning | None) -> bool:
+        flows, _, is_bad = encoding(attempt)
+        if beginning is None:
+            return not flows.is_possible(is_bad(None), "from any start")
+        begins = flows.begins_with(beginning.present, late_too=not beginning.is_first)
+        return not flows.is_possible(every([begins, is_bad(beginning)]), "a phase")
+
+    if keys is None and is_ruled_out(lenses[0], None):
+        return
+    if len(lenses) > 1 and keys is not None:
+        rough = induction.beginnings(keys, rough=True)
+        if all(any(is_ruled_out(attempt, beginning) for attempt in lenses) for beginning in rough):
             return
+    elif len(lenses) > 1 and is_ruled_out(lens, None):
+        return
+    flows, lines, is_bad = encoding(lens)
     for beginning in induction.beginnings(keys or ()):
         conditions = [flows.begins_with(beginning.present, late_too=not beginning.is_first), is_bad(beginning)]
-        for _ in range(_SOLUTIONS_PER_BEGINNING if conditions[1] != "false" else 0):
+        for number in range(_SOLUTIONS_PER_BEGINNING if conditions[1] != "false" else 0):
             if not flows.is_possible(every(conditions), "first phase" if beginning.is_first else "later phase"):
                 break
             if beginning.is_first and induction.wants_runs:
-                flows.simplify_solution(every(conditions))
+                flows.simplify_solution(every(conditions), thoroughly=number > 0)
             used = [flow for line in lines for flow in line.last.flows if flows.solver.value(flow)]
             yield Solution(flows, lines, beginning, every(conditions))
             if not induction.wants_runs:
