@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/byzcheck check mac-bac -n 5f+2 -f 1
 
 test: .venv/installed-for-tests
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

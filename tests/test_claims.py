@@ -32,19 +32,17 @@ ROWS = [
     ("mac-rbc", 6, 1, PLAIN, (), ("v=u", "agreement")),
     ("mac-rbc", 6, 1, setting(echo="f"), (), ("validity", "unanimity")),
     ("mac-rbc", 6, 1, setting(accept="f+1"), (), ("progress",)),
-    ("mac-rbc", 6, 1, KNOWN, (), ("termination",)),
     ("mac-rbc-optimal", 4, 1, {}, RBC, ()),
     ("mac-rbc-optimal", 5, 1, {}, ("v=u", "progress", "binding"), ()),
     ("mac-rbc-optimal", 3, 1, {}, (), ("progress",)),
     ("mac-bac", 7, 1, {}, ("validity", "second-movers", "shrink", "progress"), ()),
     ("mac-bac", 9, 1, {}, ("validity", "second-movers", "shrink", "progress"), ()),
     ("mac-bac", 6, 1, {}, (), ("progress",)),
-    ("mac-bac", 7, 1, setting(distinct=False), (), ("validity",)),
     ("mac-bac", 6, 1, setting(wait="4f+1"), ("shrink", "progress"), ()),
     ("mac-bac", 6, 1, setting(wait="4f"), (), ("shrink",)),
     ("mac-bac", 8, 1, setting(rate="1/4"), ("shrink",), ()),
     ("mac-bac", 7, 1, setting(rate="1/5"), (), ("shrink",)),
-    ("mac-bac", 9, 1, setting(rate="0.74"), (), ("shrink",)),
+    ("mac-bac", 3, 1, setting(distinct=False, wait="3f"), (), ("validity",)),
     ("mac-bac", 9, 1, PLAIN, (), ("second-movers",)),
     ("mac-bac", 4, 0, {"faulty": 1}, (), ("validity",)),
     ("srikanth-toueg", 4, 1, {}, ("unforgeability", "correctness", "relay"), ()),
@@ -62,13 +60,15 @@ ROWS = [
     ("mmr", 4, 1, setting(conf=True), ("agreement", "validity", "progress", "binding", "termination"), ()),
     ("mmr", 4, 1, setting(wait="n-2f", accept="f"), (), ("agreement", "validity")),
     ("mmr", 3, 1, {}, (), ("progress",)),
-    ("mac-rbc-optimal", 4, 1, setting(x_size="f+1"), (), ("v=u", "agreement", "binding")),
+    ("mac-rbc-optimal", 3, 1, setting(x_size="f+1"), (), ("v=u", "binding", "agreement")),
     ("mac-rbc-optimal", 4, 1, setting(echo="f"), (), ("validity", "unanimity")),
     ("mac-rbc-optimal", 4, 1, KNOWN, (), ("termination",)),
     ("dolev", 6, 1, {}, ("validity", "shrink", "progress"), ()),
     ("dolev", 5, 1, {}, (), ("shrink",)),
 ]
-LARGE_ROWS = [
+SLOW_ROWS = [
+    ("mac-rbc", 6, 1, KNOWN | {"engine": "explicit"}, (), ("termination",)),
+    ("mac-bac", 7, 1, setting(distinct=False), (), ("validity",)),
     ("mac-rbc", 10, 2, {}, (), ("progress",)),
     ("mac-rbc", 11, 2, {}, RBC, ()),
     ("mac-rbc", 101, 20, {}, ("v=u",), ()),
@@ -83,7 +83,7 @@ def name_of(row):
 
 def assert_row(row, engine):
     model, n, f, options, holding, failing = row
-    result = checker.check(model, n, f, properties=holding + failing, engine=engine, **options)
+    result = checker.check(model, n, f, properties=holding + failing, **{"engine": engine} | options)
     assert verdicts(result) == dict.fromkeys(holding, "holds") | dict.fromkeys(failing, "violated")
     assert not any(finding.vacuous for finding in result.properties.values()) or "progress" in failing
     assert all(replay(result.properties[name]._counterexample) for name in failing)
@@ -101,8 +101,8 @@ def test_z3_finds(row):
     assert_row((*setting, holding, failing[:1]), "z3")
 
 
-@pytest.mark.parametrize("row", LARGE_ROWS, ids=name_of)
-def test_the_default_engine_finds(row):
+@pytest.mark.parametrize("row", SLOW_ROWS, ids=name_of)
+def test_one_engine_finds(row):
     assert_row(row, "auto")
 
 

@@ -3,11 +3,11 @@
 import subprocess
 import sys
 
-import cvc5
 import pytest
 
 import checker
 from checker.model.expression import parse
+from reals_support import cvc5_answer
 from support import run_command
 
 SIZE = ["-n", "4", "-f", "1"]
@@ -124,16 +124,6 @@ def test_a_failed_assertion_prints_the_counterexample(tmp_path):
 
 def test_the_public_api_stays_small():
     assert len(checker.__all__) == 22
-
-
-def cvc5_answer(path):
-    solver = cvc5.Solver(cvc5.TermManager())
-    parser = cvc5.InputParser(solver)
-    parser.setFileInput(cvc5.InputLanguage.SMT_LIB_2_6, str(path))
-    answers = ""
-    while not (command := parser.nextCommand()).isNull():
-        answers += command.invoke(solver, parser.getSymbolManager())
-    return answers.strip()
 
 
 @pytest.mark.parametrize("words", [["mac-rbc", "-p", "v=u", "-p", "progress"], ["srikanth-toueg"], ["ben-or"]], ids=str)

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import re
+import shutil
 import signal
 from pathlib import Path
 from unittest import mock
@@ -230,3 +231,12 @@ def test_states_with_the_same_hash_stay_apart():
     assert np.count_nonzero(store.slots[:200]) == 200, "the rows no longer collide: follow the kernel's new hash"
     store.add(rows[::-1].copy(), np.zeros(200, np.int32))
     assert store.size == 200 and store.numbers(rows).tolist() == list(range(200))
+
+
+def test_a_checkpoint_of_format_version_1_still_resumes():
+    stored = Path(__file__).parent / "stored"
+    shutil.copytree(stored / "checkpoint-v1", "saved")
+    words = ("check", stored / "checkpoint_v1_model.py", "-n", 6, "-f", 1, *ONE_PHASE)
+    resumed, afresh = run_counting(*words, "--checkpoint", "saved"), run_counting(*words)
+    assert essence(resumed) == essence(afresh)
+    assert resumed["expanded"] < afresh["expanded"]

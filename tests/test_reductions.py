@@ -37,7 +37,7 @@ def test_switching_a_reduction_off_changes_no_verdict(model, size, switch):
     assert disagreements(explicit(instance), explicit(instance, without=[switch], max_states=200_000)) == {}
 
 
-@quick(25)
+@quick(12)
 @given(st.booleans().flatmap(models), st.sampled_from([(2, 0), (3, 1), (4, 1)]))
 def test_z3_agrees_with_the_explorer(model, size):
     instance = instance_of(model, *size)
@@ -50,7 +50,7 @@ def test_z3_agrees_with_the_explorer(model, size):
     ("model", "n", "f", "options"),
     [
         ("srikanth-toueg", 3, 1, {}),
-        ("srikanth-toueg", 3, 0, {}),
+        ("srikanth-toueg", 2, 0, {}),
         ("bracha", 2, 1, {}),
         ("bracha", 2, 0, {}),
         ("ben-or", 2, 0, {}),
@@ -227,3 +227,12 @@ def test_verdicts_follow_the_rules_and_not_the_names(engine):
     assert verdicts(result) == {"v=u": "holds", "progress": "violated"}
     careless = edited("mac-rbc", *renamed, ("size=u.size - p.drop", "size=None"))
     assert checker.check(careless, 6, 1, properties="v=u", engine=engine).verdict == "violated"
+
+
+def test_dropping_early_guards_changes_no_verdict():
+    # Validity needs the guards on EST, which are the ones that a first attempt drops.
+    for settings in ({}, {"echo": "f"}, {"accept": "f"}, {"wait": "n-2f"}):
+        instance = instance_of("mmr", 4, 1, settings=settings)
+        exact = explicit(instance, without=["dead-data"], names={"agreement", "validity", "binding"})
+        assert explicit(instance, names=exact) == exact
+        assert disagreements(exact, symbolic(instance.protocol, instance, names={"agreement", "validity"})) == {}

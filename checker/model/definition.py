@@ -43,7 +43,7 @@ class Rule:
 
 
 def first_line(text: str | None) -> str:
-    return (text or "").strip().split("\n")[0]
+    return (text or "").strip().split("\n")[0].rstrip()
 
 
 class Model:
