@@ -48,7 +48,7 @@ def growth(bench: Bench) -> str:
 def workers(bench: Bench) -> str:
     if core_count() < 2:
         return "Not measured: this machine has one core."
-    command = f"{V_EQ_U} -n {7 if bench.quick else 9} -f 1 --without por"
+    command = f"{V_EQ_U} -n {11 if bench.quick else 18} -f {2 if bench.quick else 3} --engine explicit"
     one, two = (bench.byzcheck(f"{command} --workers {count}") for count in (1, 2))
     verdict = ["-", f"{_LEAST_SPEED_UP}x", "not measured"]
     if one.is_finished and two.is_finished:

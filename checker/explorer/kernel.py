@@ -20,6 +20,8 @@ COIN_BITS = 3  # the lowest two bits: 0 before the toss, then 1 + the coin
 # The columns of Tables.moves.
 TARGET, GUARD, READER, FACTS, COIN_BEFORE, COIN_AFTER = range(6)
 ALWAYS = -1  # the number of the guard that is true
+_READ_AHEAD = 64
+_FITS_IN_CACHE = 1 << 17
 
 
 def _compiled(function: F) -> F:
@@ -56,15 +58,19 @@ class Tables(NamedTuple):
 
 
 @_compiled
-def _find(rows: Array, slots: Array, batch: Array, at: int) -> int:
-    """The slot that holds batch[at], or the empty one where it belongs. Rows are compared in full."""
+def _home(slots: Array, batch: Array, at: int) -> int:
     code = np.uint64(0)
     for word in range(batch.shape[1]):
         code = (code ^ np.uint64(batch[at, word])) * np.uint64(0x9E3779B97F4A7C15)
         code ^= code >> np.uint64(29)
     code *= np.uint64(0xBF58476D1CE4E5B9)
-    last = len(slots) - 1
-    slot = np.int64(code >> np.uint64(32)) & last
+    return np.int64(code >> np.uint64(32)) & (len(slots) - 1)  # type: ignore[return-value]
+
+
+@_compiled
+def _find(rows: Array, slots: Array, batch: Array, at: int) -> int:
+    """The slot that holds batch[at], or the empty one where it belongs. Rows are compared in full."""
+    slot, last = _home(slots, batch, at), len(slots) - 1
     while slots[slot]:
         same = True
         for word in range(batch.shape[1]):
@@ -72,13 +78,21 @@ def _find(rows: Array, slots: Array, batch: Array, at: int) -> int:
         if same:
             break
         slot = (slot + 1) & last
-    return slot  # type: ignore[return-value]
+    return slot
 
 
 @_compiled
 def insert(rows: Array, origins: Array, slots: Array, size: int, batch: Array, batch_origins: Array) -> int:
     """Append the rows that are new, in order. Returns the new size."""
+    ahead = np.empty(_READ_AHEAD, np.int64)
     for at in range(len(batch)):
+        if at % _READ_AHEAD == 0 and len(slots) > _FITS_IN_CACHE:
+            # These reads do not wait for each other, so their cache misses overlap. Only the cache needs them.
+            count = min(_READ_AHEAD, len(batch) - at)
+            for step in range(count):
+                ahead[step] = slots[_home(slots, batch, at + step)]
+            for step in range(count):
+                ahead[step] = rows[max(0, ahead[step] - 1), 0]
         slot = _find(rows, slots, batch, at)
         if not slots[slot]:
             for word in range(batch.shape[1]):
@@ -187,25 +201,12 @@ def expand(t: Tables, rows: Array, begin: int, end: int, out: Array, causes: Arr
 
 
 @_compiled
-def keep_new(rows: Array, slots: Array, batch: Array, origins: Array) -> int:
-    """Move the rows of the batch that are not stored yet to its front. It only reads the store."""
-    count = 0
-    for at in range(len(batch)):
-        if not slots[_find(rows, slots, batch, at)]:
-            for word in range(batch.shape[1]):
-                batch[count, word] = batch[at, word]
-            origins[count] = origins[at]
-            count += 1
-    return count
-
-
-@_compiled
-def project(t: Tables, rows: Array, begin: int, end: int, out: Array, origins: Array) -> int:
+def project(t: Tables, rows: Array, out: Array, origins: Array) -> int:
     """What a question sees of each state: its facts, and its labels in order."""
     nodes, slot_word, slot_shift, label = len(t.slot_word), t.slot_word, t.slot_shift, t.label
     labels = np.empty(nodes, np.int64)
     count = 0
-    for state in range(begin, end):
+    for state in range(len(rows)):
         for node in range(nodes):
             own = label[(rows[state, slot_word[node]] >> slot_shift[node]) & t.slot_mask]
             at = node

@@ -18,11 +18,11 @@ from checker.budget import Budget
 from checker.errors import OutOfBudget
 from checker.explorer import checkpoint, kernel
 from checker.explorer.kernel import Array
-from checker.explorer.store import Store
+from checker.explorer.store import Store, without_repeats
 from checker.explorer.tables import Program
 from checker.model.values import show
 
-# Workers expand pieces of a chunk side by side, and the results are stored in order. So the numbering of the
+# Workers expand pieces of a chunk side by side, while the results are stored in order. So the numbering of the
 # states, and with it every trace, is the same for any number of workers.
 _CHUNK = 1 << 15
 _PIECE = 1 << 11
@@ -78,20 +78,23 @@ class Search:
 
     def outcome_numbers(self) -> Array:
         """For each state of a finished search whose lens hides none, the number of its outcome."""
-        return self._seen.numbers(self._project(0, self.states.size)[0])
+        return self._seen.numbers(self._project(self.states.rows[: self.states.size])[0])
 
-    def _project(self, begin: int, end: int) -> tuple[Array, Array]:
-        out, origins = np.empty((end - begin, self.program.words), np.int64), np.empty(end - begin, np.int32)
-        count = kernel.project(self.program.tables, self.states.rows, begin, end, out, origins)
+    def _project(self, rows: Array) -> tuple[Array, Array]:
+        out, origins = np.empty_like(rows), np.empty(len(rows), np.int32)
+        count = kernel.project(self.program.tables, rows, out, origins)
         return out[:count], origins[:count]
 
     def successors(self, begin: int, end: int) -> Iterator[tuple[Array, Array]]:
         """Batches of successors, each with its (state, slot, move)."""
+        return self._successors(self.states.rows, begin, end)
+
+    def _successors(self, rows: Array, begin: int, end: int) -> Iterator[tuple[Array, Array]]:
         tables = self.program.tables
         room = tables.most_successors + min(tables.most_successors, 12) * (end - begin)
         while begin < end:
             out, causes = np.empty((room, self.program.words), np.int64), np.empty((room, 3), np.int32)
-            begin, count = kernel.expand(tables, self.states.rows, begin, end, out, causes)
+            begin, count = kernel.expand(tables, rows, begin, end, out, causes)
             yield out[:count], causes[:count]
 
     def path_to(self, state: int) -> Moves:
@@ -123,20 +126,21 @@ class Search:
     def _take_chunk(self) -> None:
         begin = self._projected
         end = min(begin + _CHUNK, self._expanded if begin < self._expanded else self.states.size)
-        pieces = [(low, min(low + _PIECE, end)) for low in range(begin, end, _PIECE)]
+        # Copies, because the store grows and moves while the workers are busy.
+        pieces = [(low, self.states.rows[low : min(low + _PIECE, end)].copy()) for low in range(begin, end, _PIECE)]
         side_by_side = self.budget.workers > 1 and len(pieces) > 1
-        results = list((_pool(self.budget.workers).map if side_by_side else map)(self._take_piece, pieces))
-        for outcomes, batches in results:
+        for outcomes, batches in (_pool(self.budget.workers).map if side_by_side else map)(self._take_piece, pieces):
             self._seen.add(*outcomes)
             for batch in batches:
                 self.states.add(*batch)
         self._projected, self._expanded = end, max(end, self._expanded)
 
-    def _take_piece(self, piece: tuple[int, int]) -> tuple[tuple[Array, Array], list[tuple[Array, Array]]]:
-        begin, end = piece
-        batches = self.successors(begin, end) if begin >= self._expanded else ()
-        fresh = [self.states.without_stored(rows, causes[:, 0].copy()) for rows, causes in batches]
-        return self._seen.without_stored(*self._project(begin, end)), fresh
+    def _take_piece(self, piece: tuple[int, Array]) -> tuple[tuple[Array, Array], list[tuple[Array, Array]]]:
+        first, rows = piece
+        batches = self._successors(rows, 0, len(rows)) if first >= self._expanded else ()
+        fresh = [without_repeats(successors, causes[:, 0] + first) for successors, causes in batches]
+        seen, origins = self._project(rows)
+        return without_repeats(seen, origins + first), fresh
 
     def _save(self) -> None:
         if self._file and self._expanded > self._saved:

@@ -27,13 +27,6 @@ class Store:
         self._make_room(self.size + len(batch))
         self.size = kernel.insert(self.rows, self.origins, self.slots, self.size, batch, origins)
 
-    def without_stored(self, batch: Array, origins: Array) -> tuple[Array, Array]:
-        """Several threads may do this at once."""
-        # Neighbours share most successors, and a small table that stays in the cache weeds those out cheaply.
-        count = kernel.insert(batch, origins, np.zeros(2 << len(batch).bit_length(), np.int32), 0, batch, origins)
-        count = kernel.keep_new(self.rows, self.slots, batch[:count], origins)
-        return batch[:count].copy(), origins[:count].copy()
-
     def numbers(self, batch: Array) -> Array:
         numbers = np.empty(len(batch), np.int32)
         kernel.look_up(self.rows, self.slots, batch, numbers)
@@ -57,3 +50,9 @@ class Store:
     def _ask_for(self, more_bytes: int) -> None:
         if more_bytes > _WORTH_CHECKING:
             self._budget.check_memory(more_bytes)
+
+
+def without_repeats(batch: Array, origins: Array) -> tuple[Array, Array]:
+    """Neighbours share most successors, and a small table that stays in the cache weeds those out cheaply."""
+    count = kernel.insert(batch, origins, np.zeros(2 << len(batch).bit_length(), np.int32), 0, batch, origins)
+    return batch[:count].copy(), origins[:count].copy()
