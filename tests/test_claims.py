@@ -94,8 +94,11 @@ def test_the_explorer_finds(row):
     assert_row(row, "explicit")
 
 
-# Z3 is slow on mac-rbc-optimal, and its proof for every size, below, covers what holds.
-@pytest.mark.parametrize("row", [row for row in ROWS if row[0] != "mac-rbc-optimal"], ids=name_of)
+# Z3 is slow on mac-rbc-optimal and on whole protocols with a coin. The proofs for every size, below, cover those.
+Z3_ROWS = [row for row in ROWS if row[0] != "mac-rbc-optimal" and "termination" not in row[4]]
+
+
+@pytest.mark.parametrize("row", Z3_ROWS, ids=name_of)
 def test_z3_finds(row):
     *setting, holding, failing = row
     assert_row((*setting, holding, failing[:1]), "z3")

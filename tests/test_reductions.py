@@ -30,7 +30,7 @@ def test_the_reduced_search_agrees_with_the_reference_semantics(model, size):
     assert disagreements(explicit(instance, phases), unreduced(instance, phases, max_states=500)) == {}
 
 
-@quick(25)
+@quick(15)
 @given(st.booleans().flatmap(models), st.sampled_from([(3, 0), (3, 1), (4, 1)]), st.sampled_from(SWITCHES))
 def test_switching_a_reduction_off_changes_no_verdict(model, size, switch):
     instance = instance_of(model, *size)

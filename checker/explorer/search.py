@@ -24,8 +24,8 @@ from checker.model.values import show
 
 # Workers expand pieces of a chunk side by side, while the results are stored in order. So the numbering of the
 # states, and with it every trace, is the same for any number of workers.
-_CHUNK = 1 << 15
-_PIECE = 1 << 11
+_CHUNK = 1 << 17
+_PIECE = 1 << 12
 _SAVE_EVERY_SECONDS = 5.0
 _WORTH_SAVING = 20_000  # states
 

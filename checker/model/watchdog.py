@@ -7,8 +7,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from checker import limits
 from checker.errors import ModelError
-from checker.limits import MAX_RULE_SECONDS
 
 
 @contextmanager
@@ -19,10 +19,10 @@ def watchdog(what: str) -> Iterator[None]:
         return
 
     def give_up(*_: object) -> None:
-        raise ModelError(f"{what} took over {MAX_RULE_SECONDS} s", "a rule waits with require, not with a loop")
+        raise ModelError(f"{what} took over {limits.MAX_RULE_SECONDS} s", "a rule waits with require, not with a loop")
 
     previous = signal.signal(signal.SIGVTALRM, give_up)
-    signal.setitimer(signal.ITIMER_VIRTUAL, MAX_RULE_SECONDS)
+    signal.setitimer(signal.ITIMER_VIRTUAL, limits.MAX_RULE_SECONDS)
     try:
         yield
     finally:
