@@ -11,10 +11,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from checker.analysis.conditions import claimed_n, linear
+from checker.analysis.inquiry import RuleRaises
 from checker.analysis.jobs.job import Answer, Job, Question
 from checker.analysis.jobs.questions import FirstUnproved, Verdicts, cheapest_first, doubt_of, outcome
 from checker.analysis.jobs.runner import Runner
-from checker.analysis.session import RuleRaises
 from checker.errors import ByzcheckError
 from checker.limits import MAX_NODES
 from checker.model.expression import parse

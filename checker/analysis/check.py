@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from checker.analysis.engine import Engine, violated
-from checker.analysis.session import Session
+from checker.analysis.inquiry import Inquiry
 from checker.budget import Budget
 from checker.errors import ByzcheckError, OutOfBudget, Undecided, unknown
 from checker.model import properties as kinds
@@ -31,7 +31,7 @@ def check_instance(
     phases: int | None = None,
     out: Path | None = None,
 ) -> Result:
-    session = Check(instance, engine, phases, budget)
+    inquiry = Check(instance, engine, phases, budget)
     if budget.checkpoint:
         from checker.explorer.checkpoint import claim_folder
 
@@ -41,13 +41,13 @@ def check_instance(
     claims = instance.model._properties
     left_out = [name for name, claim in claims.items() if isinstance(claim, kinds.EndsWithin)]
     if engine != "explicit" or names or len(left_out) in (0, len(claims)):
-        return session.run(names, out)
-    result = session.run([name for name in claims if name not in left_out], out)
+        return inquiry.run(names, out)
+    result = inquiry.run([name for name in claims if name not in left_out], out)
     notes = [f"{name} was not checked: a grid does not reach the last round; use --engine z3" for name in left_out]
     return replace(result, warnings=(*result.warnings, *notes))
 
 
-class Check(Session):
+class Check(Inquiry):
     def __init__(self, instance: Instance, engine: str, phases: int | None, budget: Budget) -> None:
         super().__init__(instance.protocol, instance, phases, budget)
         if engine not in ENGINES:

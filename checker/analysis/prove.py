@@ -9,7 +9,7 @@ from pathlib import Path
 
 from checker.analysis.check import Check
 from checker.analysis.engine import Engine
-from checker.analysis.session import Session
+from checker.analysis.inquiry import Inquiry
 from checker.analysis.symbolic import Symbolic, Unproved
 from checker.budget import Budget
 from checker.errors import ByzcheckError, OutOfBudget, Undecided
@@ -34,7 +34,7 @@ def prove_protocol(
     return Prove(protocol, assumption, phases, budget).run(names, out)
 
 
-class Prove(Session):
+class Prove(Inquiry):
     def __init__(self, protocol: Protocol, assumption: str | None, phases: int | None, budget: Budget) -> None:
         assumption = protocol.model._assume if assumption is None else assumption
         if assumption is None:

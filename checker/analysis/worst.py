@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from checker.analysis.engine import violated
-from checker.analysis.session import RuleRaises
+from checker.analysis.inquiry import RuleRaises
 from checker.budget import Budget
 from checker.errors import ByzcheckError, Undecided
 from checker.files import check_writable

@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from checker.analysis.inquiry import Inquiry
 from checker.analysis.jobs.job import Answer
-from checker.analysis.session import Session
 from checker.budget import Budget
 from checker.errors import OutOfBudget, Undecided
 from checker.model import properties as kinds
@@ -37,30 +37,30 @@ class Verdicts:
     phases: int | None = None
 
     def __call__(self, protocol: Protocol, budget: Budget) -> Iterator[Answer]:
-        session = self._session(protocol, budget)
+        inquiry = self._session(protocol, budget)
         findings: dict[str, Finding] = {}
         cut_short = ""
         for name in self.names:
             began, budget.states, budget.activity = time.monotonic(), 0, name
             try:
                 budget.spend(0)
-                findings[name] = session.decide(protocol.property_named(name))
+                findings[name] = inquiry.decide(protocol.property_named(name))
             except Undecided as doubt:
                 covered = f"no violation in {budget.states:,} states" if budget.states else "nothing settled"
-                findings[name] = Finding("inconclusive", scope(protocol, session.sizes, covered), str(doubt))
+                findings[name] = Finding("inconclusive", scope(protocol, inquiry.sizes, covered), str(doubt))
                 cut_short = str(doubt) if isinstance(doubt, OutOfBudget) else cut_short
             findings[name] = replace(findings[name], states=budget.states, seconds=time.monotonic() - began)
             yield Answer(dict(findings), cut_short=cut_short or "unfinished")
             if self.until_violated and findings[name].verdict == "violated":
                 break
         try:
-            warnings = session.flag_empty_passes(findings)
+            warnings = inquiry.flag_empty_passes(findings)
         except Undecided as doubt:
             yield Answer(findings, cut_short=cut_short or f"a pass may be vacuous: {doubt}")
         else:
             yield Answer(findings, warnings=tuple(warnings), cut_short=cut_short)
 
-    def _session(self, protocol: Protocol, budget: Budget) -> Session:
+    def _session(self, protocol: Protocol, budget: Budget) -> Inquiry:
         from checker.analysis.check import Check
         from checker.analysis.prove import Prove
 
@@ -83,8 +83,8 @@ class FirstUnproved:
     def ask(self, protocol: Protocol, budget: Budget) -> str | None:
         from checker.analysis.prove import Prove
 
-        session = Prove(protocol, self.assumption, self.phases, budget)
-        return next((name for name in self.names if not session.is_proved(protocol.property_named(name))), None)
+        inquiry = Prove(protocol, self.assumption, self.phases, budget)
+        return next((name for name in self.names if not inquiry.is_proved(protocol.property_named(name))), None)
 
 
 def settled(answer: Answer, name: str) -> Finding:

@@ -36,7 +36,7 @@ class RuleRaises(ModelError):
         super().__init__(f"{finding.reason}\n\n{story_text(finding._counterexample)}{saved}", where="")
 
 
-class Session(ABC):
+class Inquiry(ABC):
     def __init__(self, protocol: Protocol, sizes: Instance | str, phases: int | None, budget: Budget) -> None:
         if phases is not None and not 0 < phases <= MAX_PHASES:
             raise ByzcheckError(f"the number of phases must be from 1 to {MAX_PHASES:,}, not {phases}")
