@@ -2,7 +2,7 @@
 
 A. Mostefaoui, H. Moumen and M. Raynal, "Signature-free asynchronous Byzantine consensus with t < n/3 and O(n^2)
 messages", PODC 2014. It need not terminate if the adversary learns the coin from the first node that asks for it, as
-E. MacBrough reported to the HoneyBadgerBFT project (amiller/HoneyBadgerBFT, issue 59). `--set conf=true` adds his fix.
+E. MacBrough reported to the HoneyBadgerBFT project (amiller/HoneyBadgerBFT, issue 59). `--set conf=true` adds that fix.
 """
 
 from dataclasses import dataclass, replace

@@ -37,7 +37,7 @@ class Verdicts:
     phases: int | None = None
 
     def __call__(self, protocol: Protocol, budget: Budget) -> Iterator[Answer]:
-        inquiry = self._session(protocol, budget)
+        inquiry = self._inquiry(protocol, budget)
         findings: dict[str, Finding] = {}
         cut_short = ""
         for name in self.names:
@@ -60,7 +60,7 @@ class Verdicts:
         else:
             yield Answer(findings, warnings=tuple(warnings), cut_short=cut_short)
 
-    def _session(self, protocol: Protocol, budget: Budget) -> Inquiry:
+    def _inquiry(self, protocol: Protocol, budget: Budget) -> Inquiry:
         from checker.analysis.check import Check
         from checker.analysis.prove import Prove
 
