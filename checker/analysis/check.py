@@ -61,7 +61,7 @@ class Check(Inquiry):
         self.engine = "explicit" if budget.without else engine
         self._is_crash_free = False
         self._seems_small = instance.correct <= _FEW_NODES
-        self._used: list[Engine] = []
+        self._last_to_pass: Engine | None = None
 
     @cached_property
     def explicit(self) -> Engine:
@@ -98,7 +98,7 @@ class Check(Inquiry):
         raise Undecided("; ".join(dict.fromkeys(doubts[-2:])))
 
     def engine_for_goals(self) -> Engine | None:
-        return self._used[-1] if self._used else None
+        return self._last_to_pass
 
     def _prove(self, claim: Property) -> Finding:
         if self.instance.model._is_numeric:
@@ -119,10 +119,10 @@ class Check(Inquiry):
 
     def _search_for_a_run(self, claim: Property) -> Finding:
         """Z3 could not prove it. The explorer may find the run behind that, but its pass is not a proof by Z3."""
-        used = list(self._used)
+        before = self._last_to_pass
         with self.budget.at_most(_SEARCH_FOR_A_RUN):
             finding = self._search(claim)
-        self._used = used
+        self._last_to_pass = before
         if finding.verdict == "holds":
             raise Undecided("the explicit engine finds no violation")
         return finding
@@ -134,5 +134,5 @@ class Check(Inquiry):
             self._is_crash_free = True
         finding = engine.decide(claim)
         if finding.verdict == "holds":
-            self._used.append(engine)
+            self._last_to_pass = engine
         return finding

@@ -20,8 +20,8 @@ from checker.model.instance import Instance
 from checker.model.properties import Key, Property
 from checker.model.values import show
 from checker.reference.judge import violation
+from checker.reference.replay import world_after
 from checker.reference.search import first_run
-from checker.reference.world import World
 from checker.trace.steps import CRASH, Trace
 
 Suspects = Callable[[Layers], Iterator[Candidate]]
@@ -169,7 +169,4 @@ def _shows(trace: Trace, claim: Property) -> bool:
     """Termination asks about progress whether or not the model declares it."""
     if not isinstance(claim, kinds.Progress):
         return bool(confirmed(trace))
-    world = World(trace.instance, trace.inputs, trace.roles)
-    for step in trace.path.steps:
-        world.apply(step)
-    return bool(violation(world, claim))
+    return bool(violation(world_after(trace), claim))

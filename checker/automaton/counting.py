@@ -70,18 +70,18 @@ def _possibilities(component: Conjunction, sender: Sender) -> Iterator[dict[Any,
     bits = [*guards.basic_sets(component, "sub"), *(pick for pick in picks if pick[1] is not None)]
     if len(open_letters) + len(bits) > _MAX_BITS_PER_SENDER:
         raise Undecided(f"one condition mixes over {_MAX_BITS_PER_SENDER} messages and subsets")
-    for arrived in _subsets(open_letters):
+    for arrived in power_set(open_letters):
         got = sender.must | arrived
         firsts = [
             [m for m in family if m in got or (m not in named and (sender.may is None or m in sender.may))]
             + ([] if got.intersection(family) else [None])
             for family in families
         ]
-        for first, chosen in itertools.product(itertools.product(*firsts), _subsets(bits)):
+        for first, chosen in itertools.product(itertools.product(*firsts), power_set(bits)):
             yield {"got": got, "first": dict(zip(families, first, strict=True)), "chosen": chosen}
 
 
-def _subsets(items: list[Any]) -> list[frozenset[Any]]:
+def power_set(items: list[Any]) -> list[frozenset[Any]]:
     return [frozenset(part) for size in range(len(items) + 1) for part in itertools.combinations(items, size)]
 
 
@@ -216,7 +216,7 @@ def can_rest(rest: Rest, delivered: Counter[Sender], faulty: Counter[Sender]) ->
 def _lies(letters: list[int], faulty: Counter[Sender]) -> Iterator[Counter[Sender]]:
     """Every way for the faulty senders to have sent some of the letters."""
     per_kind = (
-        itertools.combinations_with_replacement([Sender(sent, sent, kind.role) for sent in _subsets(letters)], count)
+        itertools.combinations_with_replacement([Sender(sent, sent, kind.role) for sent in power_set(letters)], count)
         for kind, count in faulty.items()
     )
     for groups in itertools.product(*per_kind):

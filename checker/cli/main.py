@@ -38,16 +38,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except ByzcheckError as error:
         return _give_up("error", str(error), BAD_CALL, {"error": str(error)} if "--json" in words else None)
-    except (Undecided, KeyboardInterrupt, MemoryError) as doubt:
-        reason = (
-            str(doubt)
-            if isinstance(doubt, Undecided)
-            else "out of memory"
-            if isinstance(doubt, MemoryError)
-            else "interrupted"
-        )
-        answer = {"verdict": "inconclusive", "reason": reason} if "--json" in words else None
-        return _give_up("inconclusive", reason, EXIT_STATUS["inconclusive"], answer)
+    except Undecided as doubt:
+        return _inconclusive(str(doubt), words)
+    except MemoryError:
+        return _inconclusive("out of memory", words)
+    except KeyboardInterrupt:
+        return _inconclusive("interrupted", words)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141  # what a shell reports for a command whose reader has left
@@ -55,8 +51,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         if os.environ.get("BYZCHECK_DEBUG"):
             raise
         reason = f"a bug in byzcheck ({type(error).__name__}: {error}). Set BYZCHECK_DEBUG=1 for a traceback."
-        answer = {"verdict": "inconclusive", "reason": reason} if "--json" in words else None
-        return _give_up("inconclusive", reason, EXIT_STATUS["inconclusive"], answer)
+        return _inconclusive(reason, words)
+
+
+def _inconclusive(reason: str, words: Sequence[str]) -> int:
+    answer = {"verdict": "inconclusive", "reason": reason} if "--json" in words else None
+    return _give_up("inconclusive", reason, EXIT_STATUS["inconclusive"], answer)
 
 
 def _give_up(label: str, message: str, status: int, answer: dict[str, str] | None) -> int:

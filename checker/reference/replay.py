@@ -52,6 +52,14 @@ def replay(trace: Trace) -> Replay:
         return rejected.result
 
 
+def world_after(trace: Trace) -> World:
+    """The end of a trace without branches, whose steps are known to be possible."""
+    world = World(trace.instance, trace.inputs, trace.roles)
+    for step in trace.path.steps:
+        world.apply(step)
+    return world
+
+
 def replay_for_user(trace: Trace) -> Replay:
     """A model that raises must not pass for one that has been mended."""
     result = replay(trace)

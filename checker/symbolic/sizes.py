@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from fractions import Fraction
-from typing import Any
+from collections.abc import Callable, Iterator
 
-from checker.automaton.linear import Atom, F, Linear, N, Term, Terms, all_paths, condition_paths
+from checker.automaton.linear import Atom, F, Linear, N, Term, Terms, condition_paths
 from checker.budget import Budget
 from checker.errors import ByzcheckError
 from checker.limits import MAX_NODES
@@ -78,15 +76,3 @@ def sizes_meeting(protocol: Protocol, assumption: str, budget: Budget) -> Iterat
     while found and found[0] <= MAX_NODES:
         yield found
         found = sizes.smallest(f"(or (> n {found[0]}) (and (= n {found[0]}) (> f {found[1]})))")
-
-
-def parameter_cases(protocol: Protocol) -> Iterable[tuple[list[Atom], Any]]:
-    """The parameters in symbolic n and f. With min or max in one, there is a case for each outcome."""
-    return [(forker.atoms, params) for forker, params in all_paths(lambda _: protocol.params(N, F))]
-
-
-def constant_of(value: Any) -> int | Fraction | None:
-    """A parameter's value if it depends on neither n nor f."""
-    if isinstance(value, Linear):
-        return None if value.terms else value.constant
-    return value if isinstance(value, int | Fraction) else None

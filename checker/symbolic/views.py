@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 from checker.automaton import guards
-from checker.automaton.counting import Choices, Sender, Vector, choices, repeats
+from checker.automaton.counting import Choices, Sender, Vector, choices, power_set, repeats
 from checker.automaton.graph import Rest
 from checker.automaton.guards import Conjunction, Guard
 from checker.symbolic.sizes import Sizes
@@ -36,11 +35,10 @@ def can_rest(sizes: Sizes, rest: Rest, delivered: Counts, faulty: Counts) -> str
         senders = dict(delivered)
         for kind, count in faulty.items():
             lies = []
-            for size in range(len(letters) + 1):
-                for sent in map(frozenset, itertools.combinations(letters, size)):
-                    lies.append(sizes.solver.natural("liars"))
-                    sender = Sender(sent, sent, kind.role)
-                    senders[sender] = total([senders.get(sender, "0"), lies[-1]])
+            for sent in power_set(letters):
+                lies.append(sizes.solver.natural("liars"))
+                sender = Sender(sent, sent, kind.role)
+                senders[sender] = total([senders.get(sender, "0"), lies[-1]])
             conditions.append(f"(= {total(lies)} {count})")
         fails |= {part: _never(sizes, part, senders) for part in group}
     return every(conditions + [some(fails[part] for part in guards.components(atoms)) for atoms in rest.must_fail])

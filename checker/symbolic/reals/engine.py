@@ -12,8 +12,7 @@ from checker.model.instance import Instance, Protocol
 from checker.model.properties import Property
 from checker.model.watchdog import watchdog
 from checker.reference.judge import round_values, width
-from checker.reference.replay import replay
-from checker.reference.world import World
+from checker.reference.replay import replay, world_after
 from checker.result import Finding
 from checker.scope import scope
 from checker.symbolic.reals.encoding import Question, Subject
@@ -133,9 +132,7 @@ def _violated(trace: Trace) -> Finding:
 
 
 def _ratio(trace: Trace, rounds: int) -> Fraction:
-    world = World(trace.instance, trace.inputs, trace.roles)
-    for step in trace.path.steps:
-        world.apply(step)
+    world = world_after(trace)
     return width(round_values(world, rounds).values()) / width(world.inputs)
 
 
