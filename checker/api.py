@@ -35,12 +35,15 @@ def check(
     engine: str = "auto",
     timeout: float | None = None,
     out: File | None = None,
+    round_rigid: bool = False,
+    strict: bool = False,
 ) -> Result:
     """The verdicts at one size. Counterexamples are saved only if `out` names a folder."""
     from checker.analysis.check import check_instance
 
-    instance = Protocol.of(load(model), settings, network, coin, faulty).at(n, f)
-    return _warned(check_instance(instance, _names(properties), Budget.within(timeout), engine, phases, _folder(out)))
+    instance = Protocol.of(load(model), settings, network, coin, faulty, round_rigid).at(n, f)
+    result = check_instance(instance, _names(properties), Budget.within(timeout), engine, phases, _folder(out))
+    return result._strictly() if strict else _warned(result)
 
 
 def prove(
@@ -55,12 +58,15 @@ def prove(
     phases: int | None = None,
     timeout: float | None = None,
     out: File | None = None,
+    round_rigid: bool = False,
+    strict: bool = False,
 ) -> Result:
     """The verdicts for every n and f that meet the assumption, by default the model's own."""
     from checker.analysis.prove import prove_protocol
 
-    protocol = Protocol.of(load(model), settings, network, coin, faulty)
-    return _warned(prove_protocol(protocol, assume, _names(properties), Budget.within(timeout), phases, _folder(out)))
+    protocol = Protocol.of(load(model), settings, network, coin, faulty, round_rigid)
+    result = prove_protocol(protocol, assume, _names(properties), Budget.within(timeout), phases, _folder(out))
+    return result._strictly() if strict else _warned(result)
 
 
 def replay(trace: File | None, model: File | Model | None = None) -> Replay:
@@ -74,9 +80,12 @@ def replay(trace: File | None, model: File | Model | None = None) -> Replay:
 
 
 def _warned(result: Result) -> Result:
-    """A true result is rarely printed, so an empty pass has to speak up."""
+    """A true result is rarely printed, so a pass that says less than was asked has to speak up."""
     if empty := [name for name, finding in result.properties.items() if finding.vacuous]:
         warnings.warn(f"{result.model}: {', '.join(empty)} held only because nothing happens", stacklevel=3)
+    for name, finding in result.properties.items():
+        if finding._caveat:
+            warnings.warn(f"{result.model}: {name} {finding._caveat}", stacklevel=3)
     return result
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -23,11 +23,13 @@ class Finding:
     seconds: float = 0.0
     vacuous: bool = False  # it holds only because nothing that it speaks of ever happens
     trace: Path | None = None  # where the counterexample was saved
+    narrowed: bool = False  # it holds in less than the default scope
     _counterexample: Trace | None = field(default=None, repr=False)
+    _caveat: str = field(default="", repr=False)  # why the scope is less than the one that was asked for
 
     def to_json(self) -> dict[str, Any]:
         data = {key: getattr(self, key) for key in ("verdict", "scope", "reason", "engine", "states", "vacuous")}
-        data |= {"seconds": round(self.seconds, 3), "trace": self.trace and str(self.trace)}
+        data |= {"narrowed": self.narrowed, "seconds": round(self.seconds, 3), "trace": self.trace and str(self.trace)}
         if self._counterexample:
             data |= {"n": self._counterexample.instance.n, "f": self._counterexample.instance.f}
         return data
@@ -46,6 +48,15 @@ class Result:
     def verdict(self) -> Verdict:
         verdicts = {finding.verdict for finding in self.properties.values()}
         return "violated" if "violated" in verdicts else "holds" if verdicts == {"holds"} else "inconclusive"
+
+    def _strictly(self) -> Result:
+        """The same, with every pass that is vacuous or narrowed counted as inconclusive."""
+        findings = dict(self.properties)
+        for name, finding in findings.items():
+            if finding.verdict == "holds" and (finding.vacuous or finding.narrowed):
+                how = "vacuously" if finding.vacuous else "in less than the default scope"
+                findings[name] = replace(finding, verdict="inconclusive", reason=f"it holds only {how}")
+        return replace(self, properties=findings)
 
     def __bool__(self) -> bool:
         if self.verdict != "holds":

@@ -10,7 +10,7 @@ def scope(protocol: Protocol, sizes: Instance | str, *coverage: str) -> str:
     if isinstance(sizes, Instance):
         parts = [f"n={sizes.n}, f={sizes.f}", f"{sizes.faulty} Byzantine"]
     else:
-        parts = [f"every n and f with {sizes}", f"{protocol.faulty} Byzantine"]
+        parts = [f"every n and f with {sizes}", f"{protocol.faulty or 'f'} Byzantine"]
     parts.append(f"{protocol.network} network")
     parts += [f"{name}={value}" for name, value in protocol.settings.items()]
     return "; ".join([*parts, *filter(None, coverage)])

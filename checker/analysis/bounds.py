@@ -81,7 +81,7 @@ class Bounds:
         working = [sweep.sizes[n] for sweep in self.sweeps for n in sweep.where("holds")]
         scopes = (finding.scope.split("; ")[2:] for answer in working for finding in answer.findings.values())
         parts = dict.fromkeys(part for scope in scopes for part in scope)
-        return "; ".join([f"{self.protocol.faulty} Byzantine", *parts]) if parts else ""
+        return "; ".join([f"{self.protocol.faulty or 'f'} Byzantine", *parts]) if parts else ""
 
     @property
     def doubt(self) -> str:

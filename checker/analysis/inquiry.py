@@ -9,20 +9,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from checker.analysis.engine import Engine
-from checker.automaton.slicing import CALLED_COIN, fired
+from checker.analysis.vacuity import flag_empty_passes, warnings_about
 from checker.budget import Budget
 from checker.errors import ByzcheckError, ModelError, Undecided
 from checker.files import check_writable
 from checker.limits import MAX_PHASES
-from checker.model import properties as kinds
 from checker.model.instance import Instance, Protocol
-from checker.model.properties import Key, Property
+from checker.model.properties import Property
 from checker.result import Finding, Result
 from checker.scope import scope
 from checker.trace.steps import CRASH, Trace
 from checker.trace.store import save
-
-_STATES_FOR_GOALS = 2_000_000
 
 
 class RuleRaises(ModelError):
@@ -62,11 +59,7 @@ class Inquiry(ABC):
             warnings = self.flag_empty_passes(findings) if with_goals else []
         except Undecided as doubt:
             warnings = [f"it was not established that every rule fires and every goal is met: {doubt}"]
-        warnings += [
-            f"{name} holds only because nothing that it speaks of ever happens"
-            for name, found in findings.items()
-            if found.vacuous
-        ]
+        warnings += warnings_about(findings)
         return Result(model._name, findings, tuple(warnings))
 
     def _finding(self, claim: Property, out: Path | None) -> Finding:
@@ -84,31 +77,5 @@ class Inquiry(ABC):
         return replace(finding, states=self.budget.states, seconds=time.monotonic() - began, trace=saved)
 
     def flag_empty_passes(self, findings: dict[str, Finding]) -> list[str]:
-        model = self.protocol.model
-        passed = [model._properties[name] for name, finding in findings.items() if finding.verdict == "holds"]
         self.budget.states, self.budget.activity = 0, "rules and goals"
-        if not passed or not (engine := self.engine_for_goals()):
-            return []
-        subjects = {claim.name: _subjects(engine, claim) for claim in passed}
-        keys = {*map(fired, model._rules), *(key for own in subjects.values() for group in own for key in group)}
-        with self.budget.at_most(_STATES_FOR_GOALS):
-            missing = set(engine.never_shown(keys, passed[0]))
-            unmet = [name for name, goal in model._goals.items() if not engine.can_meet(goal)]
-        for name, groups in subjects.items():
-            if any(missing.issuperset(group) for group in groups):
-                findings[name] = replace(findings[name], vacuous=True)
-        idle = [f"rule {name} never fires" for name in model._rules if fired(name) in missing]
-        return idle + [f"the goal {name!r} is never met" for name in unmet]
-
-
-def _subjects(engine: Engine, claim: Property) -> list[list[Key]]:
-    """Groups of keys. If nothing of some group ever happens, the property had nothing to judge."""
-    if isinstance(claim, kinds.Binding):
-        return [[CALLED_COIN], [("seen", claim.field)]]
-    if isinstance(claim, kinds.StaysInRange | kinds.Shrinks):
-        return [[("after", str(engine.protocol.model._value))]]
-    if not isinstance(claim, kinds.Predicate):
-        return []
-    keys = [kinds.OUTPUTS if key == kinds.HAS_OUTPUT else key for key in engine.keys_of(claim)]
-    events = [key for key in keys if key[0] in ("outputs", "seen", "after")]
-    return [events] if events else [[fired(rule) for rule in engine.protocol.model._rules]]
+        return flag_empty_passes(findings, self.engine_for_goals())

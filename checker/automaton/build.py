@@ -15,6 +15,7 @@ from fractions import Fraction
 from typing import Any
 
 from checker.automaton import guards
+from checker.automaton.equals import check_equal_states
 from checker.automaton.graph import Automaton, Edge, Location, Rest
 from checker.automaton.linear import Atom, F, Linear, N
 from checker.automaton.tracer import Alphabet, RulePath, Tracer
@@ -23,7 +24,7 @@ from checker.errors import ModelError, Undecided
 from checker.limits import MAX_LOCATIONS
 from checker.model.definition import Rule
 from checker.model.instance import Instance, Protocol
-from checker.model.values import ordered, show, with_types
+from checker.model.values import ordered, show
 
 GRID = (Fraction(0), Fraction(1, 2), Fraction(1))
 
@@ -55,7 +56,7 @@ def build(size: Instance | Protocol, budget: Budget, style: Style, starts: Itera
     protocol = size.protocol if isinstance(size, Instance) else size
     model = protocol.model
     roots = list(starts) or [start for role in (None, *model._roles) for start in input_starts(protocol, role)]
-    numbers = {getattr(root.state, model._value) for root in roots if root.state and model._value}
+    numbers = {getattr(root.state, model._value) for root in roots if root.state is not None and model._value}
     grid = numbers | {min(numbers) - 1, max(numbers) + 1} if numbers else set()
     while True:
         alphabet = Alphabet(grid=tuple(sorted(grid)))
@@ -108,28 +109,12 @@ class _Builder:
             problem = f"{message} can be broadcast twice in a phase, and a rule counts its copies"
             hint = "a fault-free node's repeats arrive as one message; guard the broadcast with sent(...)"
             raise ModelError(problem, hint, self.repeated[letter].where)
-        self._check_equal_states(roots)
+        check_equal_states(self.protocol, self.tracer, roots, self.locations)
         rests = [self._rest(location) for location in self.locations]
         messages = self.tracer.alphabet.messages
         return Automaton(
             self.protocol, messages, self.locations, list(starts), edges, rests, self.flips_locally, self.races_acks
         )
-
-    def _check_equal_states(self, roots: list[Location]) -> None:
-        """Equal states share a location, so no rule may tell them apart, as `is False` does with 0 and False."""
-        waiting = {(at.state, at.role) for at in self.locations if at.is_waiting}
-        rules = [rule for rule in self.protocol.model._rules.values() if not rule.is_handler]
-        pending, seen = [(root.state, root.role) for root in roots], set()
-        for state, role in pending:
-            if (state, role) not in waiting or (key := (with_types(state), role)) in seen:
-                continue
-            seen.add(key)
-            for rule in rules:
-                paths = self.tracer.exact_paths(rule, state, role)
-                if paths != self.tracer.paths(rule, state, role):
-                    problem = f"rule {rule.name} tells {show(state)} from a state that equals it"
-                    raise ModelError(problem, "0 equals False and 1 equals True; use None for 'not yet'", rule.where)
-                pending += [((path.effect.leave or path.effect).state, role) for path in paths if path.effect]
 
     def _number(self, location: Location) -> int:
         if location not in self.index:

@@ -160,7 +160,8 @@ class Slice:
         if not self.lens.rest or rest.views == guards.FALSE:
             return None
         facts: set[Fact] = {(HAS_OUTPUT, at.has_output)} if tracks_output else set()
-        facts |= {(k, self._read_field(at.state, k[1])) for k in self.lens.keys if k[0] == "final" and at.state}
+        if at.state is not None:
+            facts |= {(key, self._read_field(at.state, key[1])) for key in self.lens.keys if key[0] == "final"}
         sent = at.sent & self._read_at_rest
         is_silent = tracks_output and not at.has_output and at.leave in (None, STOP)
         return RestLabel(rest, Sender(sent, sent, at.role), at.is_waiting, is_silent, frozenset(facts))

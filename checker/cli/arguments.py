@@ -58,7 +58,15 @@ _OPTIONS: dict[str, tuple[list[str], dict[str, Any]]] = {
         },
     ),
     "network": (["--network"], {"choices": ["mac", "plain"], "help": "default: the model's own"}),
-    "faulty": (["--faulty"], {"metavar": "K", "help": "how many nodes really are faulty (default: f)"}),
+    "faulty": (["--faulty"], {"metavar": "K", "help": "exactly so many faulty nodes (default: any up to f)"}),
+    "round_rigid": (
+        ["--round-rigid"],
+        {"action": "store_true", "help": "the adversary must finish a phase before it learns the next coin"},
+    ),
+    "strict": (
+        ["--strict"],
+        {"action": "store_true", "help": "exit 3 for a pass that is vacuous, or narrower than the default scope"},
+    ),
     "coin": (
         ["--coin"],
         {"choices": ["hidden", "known"], "default": "hidden", "help": "known: the adversary sees each coin in advance"},
@@ -89,7 +97,7 @@ _OPTIONS: dict[str, tuple[list[str], dict[str, Any]]] = {
     ),
     "json": (["--json"], {"action": "store_true", "help": "print one JSON object"}),
 }
-_PROTOCOL = ("set", "network", "faulty", "coin")
+_PROTOCOL = ("set", "network", "faulty", "coin", "round_rigid")
 _RUN = ("timeout", "max_states", "max_memory", "workers", "out", "json")
 
 
@@ -105,7 +113,7 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument(*_OPTIONS[option][0], **_OPTIONS[option][1])
         return sub.add_argument
 
-    search = ("phases", "engine", "without", "emit_smt", "checkpoint")
+    search = ("phases", "engine", "without", "emit_smt", "checkpoint", "strict")
     command("check", "check the properties at one size", "model", "n", "f", "property", *_PROTOCOL, *search, *_RUN)
 
     add = command("replay", "run a saved counterexample again, step by step", "html", "json")
@@ -117,7 +125,15 @@ def parser() -> argparse.ArgumentParser:
         add(f"--{name}", type=Path, metavar="FILE", help=f"write {what}")
 
     add = command(
-        "prove", "prove the properties for every n and f", "model", "property", *_PROTOCOL, "phases", "emit_smt", *_RUN
+        "prove",
+        "prove the properties for every n and f",
+        "model",
+        "property",
+        *_PROTOCOL,
+        "phases",
+        "emit_smt",
+        "strict",
+        *_RUN,
     )
     add("--assume", metavar="CONDITION", help='such as "n >= 5f+1" (default: the model\'s own)')
 

@@ -21,6 +21,7 @@ def run(args: argparse.Namespace) -> int:
             from checker.analysis.check import check_instance
 
             result = check_instance(instance, args.property, budget, args.engine, args.phases, args.out)
+    result = result._strictly() if args.strict else result
     if args.json:
         print_json(result.to_json())
     else:

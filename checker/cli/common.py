@@ -20,7 +20,7 @@ from checker.render.text import plain
 
 def protocol_from(args: argparse.Namespace) -> Protocol:
     with redirect_stdout(sys.stderr):
-        return Protocol.of(load(args.model), dict(args.set), args.network, args.coin, args.faulty)
+        return Protocol.of(load(args.model), dict(args.set), args.network, args.coin, args.faulty, args.round_rigid)
 
 
 @contextmanager

@@ -174,7 +174,7 @@ def out_of_range(layers: Layers, claim: kinds.StaysInRange | kinds.Shrinks, phas
     def hulls(start: Start) -> tuple[tuple[Fraction, Fraction], ...]:
         """The range at the start of each round of the stretch so far."""
         earlier = start.history if isinstance(start.history, tuple) else ()
-        return (*earlier, _hull(getattr(node.state, field) for node in start.nodes if node.state))[-rounds:]
+        return (*earlier, _hull(getattr(node.state, field) for node in start.nodes if node.is_waiting))[-rounds:]
 
     @cache
     def widest(start: Start) -> tuple[Fraction, Fraction]:

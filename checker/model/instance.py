@@ -43,7 +43,8 @@ class Protocol:
     settings: Mapping[str, str] = field(default_factory=dict)  # only what differs from the model's defaults
     network: str = "plain"
     coin: str = "hidden"
-    faulty: str = "f"  # how many nodes really are faulty
+    faulty: str | None = None  # exactly how many nodes are faulty; None is any number up to f
+    round_rigid: bool = False  # whether the adversary finishes a phase before it learns the next coin
 
     @staticmethod
     def of(
@@ -52,6 +53,7 @@ class Protocol:
         network: str | None = None,
         coin: str = "hidden",
         faulty: int | str | None = None,
+        round_rigid: bool = False,
     ) -> Protocol:
         network = model._network if network is None else network
         if network not in NETWORKS:
@@ -59,12 +61,13 @@ class Protocol:
         if coin not in COINS:
             raise ByzcheckError(unknown("coin", coin, COINS))
         chosen = {name: _setting(model, name, str(value)) for name, value in (settings or {}).items()}
-        return Protocol(model, chosen, network, coin, "f" if faulty is None else parse(str(faulty)).text)
+        exactly = None if faulty is None else parse(str(faulty)).text
+        return Protocol(model, chosen, network, coin, exactly, round_rigid)
 
     def at(self, n: int | str, f: int | str) -> Instance:
         faults = whole_number("f", f)
         nodes = whole_number("n", n, f=faults)
-        faulty = whole_number("the number of faulty nodes", self.faulty, n=nodes, f=faults)
+        faulty = whole_number("the number of faulty nodes", self.faulty or "f", n=nodes, f=faults)
         if nodes > MAX_NODES:
             raise ByzcheckError(f"n is {nodes:,}, over the limit of {MAX_NODES:,}")
         if max(faults, faulty) >= nodes:
@@ -121,7 +124,10 @@ class Protocol:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """A protocol at one size. Nodes 0 to correct-1 are fault-free, and the rest are faulty."""
+    """A protocol at one size. Nodes 0 to correct-1 are fault-free, and the rest are faulty.
+
+    If the protocol does not fix the number of faulty nodes, `faulty` is the most that there can be.
+    """
 
     protocol: Protocol
     n: int
@@ -136,6 +142,14 @@ class Instance:
     @property
     def correct(self) -> int:
         return self.n - self.faulty
+
+    @property
+    def fault_counts(self) -> range:
+        """How many nodes may be faulty, the most first."""
+        return range(self.faulty, -1 if self.protocol.faulty is None else self.faulty - 1, -1)
+
+    def with_faulty(self, count: int) -> Instance:
+        return replace(self, protocol=replace(self.protocol, faulty=str(count)), faulty=count)
 
     def quantity(self, text: str) -> Any:
         return self.protocol.quantity(text, self.n, self.f)

@@ -27,7 +27,7 @@ class Sizes:
         else:
             faulty = Linear.of(("var", "faulty"))
             solver.add(self.condition(lambda: parse(sizes, condition=True).value(n=N, f=F)))
-            solver.add(self.condition(lambda: faulty == parse(protocol.faulty).value(n=N, f=F)))
+            solver.add(self.condition(lambda: faulty == parse(protocol.faulty or "f").value(n=N, f=F)))
 
     def condition(self, condition: Callable[[], object]) -> str:
         return some(every(map(self.atom, atoms)) for atoms in condition_paths(condition))

@@ -43,13 +43,14 @@ class Job:
 
     question: Question
     source: tuple[str, str, str | None]
-    options: tuple[dict[str, str], str, str, str]
+    options: tuple[dict[str, str], str, str, str | None, bool]
 
     @staticmethod
     def of(protocol: Protocol, question: Question) -> Job:
         model = protocol.model
         source = model._source, model._path, model._name if model._is_bundled else None
-        return Job(question, source, (dict(protocol.settings), protocol.network, protocol.coin, protocol.faulty))
+        options = dict(protocol.settings), protocol.network, protocol.coin, protocol.faulty, protocol.round_rigid
+        return Job(question, source, options)
 
     def perform(self, budget: Budget) -> Iterator[Answer]:
         """The worker's side."""
