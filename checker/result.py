@@ -25,6 +25,7 @@ class Finding:
     trace: Path | None = None  # where the counterexample was saved
     narrowed: bool = False  # it holds in less than the default scope
     _counterexample: Trace | None = field(default=None, repr=False)
+    _emptiness: str = field(default="nothing that it speaks of ever happens", repr=False)  # why it is vacuous
     _caveat: str = field(default="", repr=False)  # why the scope is less than the one that was asked for
 
     def to_json(self) -> dict[str, Any]:

@@ -19,7 +19,7 @@ SWITCHES = ["por", "symmetry", "dead-data"]
 
 
 def instance_of(model, n, f, **options):
-    return Protocol.of(load(model), **options).at(n, f)
+    return Protocol.of(load(model), faulty="f", **options).at(n, f)
 
 
 @quick(25)

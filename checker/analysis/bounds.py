@@ -20,6 +20,7 @@ from checker.limits import MAX_NODES
 from checker.model.expression import parse
 from checker.model.instance import Protocol
 from checker.result import Finding
+from checker.scope import faults
 from checker.trace.steps import CRASH
 
 _SIZES_PER_BATCH = 2  # not the number of workers, or the table would depend on that
@@ -81,7 +82,7 @@ class Bounds:
         working = [sweep.sizes[n] for sweep in self.sweeps for n in sweep.where("holds")]
         scopes = (finding.scope.split("; ")[2:] for answer in working for finding in answer.findings.values())
         parts = dict.fromkeys(part for scope in scopes for part in scope)
-        return "; ".join([f"{self.protocol.faulty or 'f'} Byzantine", *parts]) if parts else ""
+        return "; ".join([faults(self.protocol, ""), *parts]) if parts else ""
 
     @property
     def doubt(self) -> str:

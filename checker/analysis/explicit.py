@@ -8,12 +8,13 @@ from dataclasses import replace
 
 from checker.analysis.engine import Engine, confirmed
 from checker.automaton.build import GRID, Style
-from checker.automaton.graph import Automaton
+from checker.automaton.graph import STOP, Automaton
 from checker.automaton.plan import Candidate
 from checker.automaton.questions import needs_history
 from checker.budget import Budget
 from checker.errors import OutOfBudget, Undecided
-from checker.explorer import game, suspects
+from checker.explorer import game, overlap, suspects
+from checker.explorer.lagging import LaggingGame
 from checker.explorer.layers import Layers
 from checker.model import properties as kinds
 from checker.model.instance import Instance
@@ -59,7 +60,9 @@ class Explicit(Engine):
             case kinds.Progress():
                 return self._stuck_run(claim, self.phases)
             case kinds.Binding():
-                return self._refine(claim, lambda layers: game.unbound(layers, claim, self.phases))
+                return self._refine(
+                    claim, lambda layers: game.unbound(layers, claim, self.phases), self.game_style(self.phases)
+                )
             case kinds.Termination():
                 return self._endless_run(claim)
             case kinds.StaysInRange() | kinds.Shrinks():
@@ -68,6 +71,44 @@ class Explicit(Engine):
                     style = Style(late_ack=False, first_movers=int(self.instance.quantity(claim.after_acks)))
                 return self._refine(claim, lambda layers: suspects.out_of_range(layers, claim, self.phases or 1), style)
         raise Undecided("a grid does not reach the last round; use --engine z3")
+
+    def game_style(self, phases: int | None = None) -> Style:
+        """Where no node has a choice to make as it calls the coin, the games share the other questions' automaton."""
+        plain = Style(phases=phases)
+        has_choices = self.protocol.coin == "hidden" and self.layers(plain).automaton().has_choice_at_coin
+        return replace(plain, commits=has_choices)
+
+    def survives_overlap(self, claim: kinds.Binding | kinds.Termination, *, holds_rigidly: bool) -> bool:
+        if "lazy-delivery" in self.budget.without:
+            return False
+        style = self.game_style(self.phases if isinstance(claim, kinds.Binding) else None)
+        automaton = self.layers(style).automaton()
+        levels = (self.layers(level) for level in [style, replace(style, memory=True)][: 1 + holds_rigidly])
+        if isinstance(claim, kinds.Binding):
+            entries = frozenset(start for start in automaton.plain_starts if not start.is_late)
+            return any(
+                overlap.is_bound(each, claim, automaton.later_starts if holds_rigidly else entries) for each in levels
+            )
+        if not holds_rigidly:
+            can_lose = any(at.leave == STOP and not at.has_output for at in automaton.locations)
+            if can_lose or automaton.can_loop or self._crash_within(None) or self._stuck_run(claim, None):
+                return False
+        return any(not game.trap(overlap.OverlapGame(each, quick=not holds_rigidly).solve()) for each in levels)
+
+    def lagging_run(self, claim: kinds.Binding | kinds.Termination) -> Trace | None:
+        from checker.analysis.splice import splice
+
+        style = self.game_style(self.phases if isinstance(claim, kinds.Binding) else None)
+        for level in (style, replace(style, memory=True)):
+            lagging = LaggingGame(self.layers(level))
+            attacks = lagging.unbound(claim, self.phases) if isinstance(claim, kinds.Binding) else lagging.endless()
+            tried = 0
+            for tried, attack in enumerate(itertools.islice(attacks, _CANDIDATES_PER_LEVEL), 1):  # noqa: B007
+                if trace := confirmed(splice(self.instance, attack, claim.name, self.budget)):
+                    return trace
+            if not tried:
+                break
+        return None
 
     def crash(self) -> Trace | None:
         """Over the reals it looks as far as any property does."""
@@ -84,14 +125,15 @@ class Explicit(Engine):
     def never_shown(self, keys: Iterable[Key], reader: Property) -> list[Key]:
         return suspects.never_shown(self.layers(), keys, reader, self.phases)
 
-    def can_meet(self, goal: kinds.Goal) -> bool:
-        return self.with_keys(
-            goal, lambda keys: any(suspects.where_predicate_is(True, self.layers(), goal, keys, self.phases))
-        )
+    def can_be(self, truth: bool, claim: kinds.Predicate) -> bool:
+        def search(keys: tuple[Key, ...]) -> bool:
+            return any(suspects.where_predicate_is(truth, self.layers(), claim, keys, self.phases, is_goal=True))
 
-    def coverage(self, claim: Property) -> list[str]:
+        return self.with_keys(claim, search)
+
+    def coverage(self, claim: Property, is_rigid: bool) -> list[str]:
         if not self.protocol.model._is_numeric:
-            return super().coverage(claim)
+            return super().coverage(claim, is_rigid)
         rounds = (self.phases or 1) + (claim.rounds - 1 if isinstance(claim, kinds.Shrinks) else 0)
         lies = "lies among a round's values and one beyond each end"
         return [f"inputs on the grid {show(frozenset(GRID))}, {lies}", f"the first {rounds} round(s)"]
@@ -121,7 +163,7 @@ class Explicit(Engine):
         if not trace and (stuck or not has_phases):
             trace = self._refine(claim, suspects.stuck_without_output, Style())
         if not trace and has_phases:
-            trace = self._refine(claim, lambda layers: game.endless(game.Game(layers)), Style(), rough=True)
+            trace = self._refine(claim, lambda layers: game.endless(game.Game(layers)), self.game_style(), rough=True)
         if stuck and not trace:
             raise Undecided("nodes that have output can get stuck, and the game assumes that every phase ends")
         return trace

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +23,7 @@ from checker.symbolic.sizes import sizes_meeting
 
 _SIZES_TO_TRY = 10
 _STATES_PER_SIZE = 3_000_000
+_STATES_FOR_AN_OVERLAP = 300_000  # there is a verdict already
 
 
 def prove_protocol(
@@ -50,7 +53,7 @@ class Prove(Inquiry):
 
     def decide(self, claim: Property) -> Finding:
         try:
-            return self._prove(claim)
+            finding = self._prove(claim)
         except OutOfBudget:
             raise
         except Undecided as doubt:
@@ -58,6 +61,11 @@ class Prove(Inquiry):
             if not found:
                 raise
             return found
+        if finding._caveat:
+            with suppress(OutOfBudget):
+                finding = self._smallest_violation(claim, None, _STATES_FOR_AN_OVERLAP) or finding
+        is_fewer = finding.verdict == "holds" and self.protocol.faulty is not None
+        return replace(finding, narrowed=finding.narrowed or is_fewer)
 
     def is_proved(self, claim: Property) -> bool:
         """Whether `decide` would say that it holds. No counterexample is looked for."""
@@ -67,7 +75,8 @@ class Prove(Inquiry):
             return is_proved(self.protocol, claim, self.assumption, self.budget)
         self._engine.locates = False
         try:
-            return self._prove(claim).verdict == "holds"
+            finding = self._prove(claim)
+            return finding.verdict == "holds" and not finding._caveat
         except OutOfBudget:
             raise
         except Undecided:
@@ -88,22 +97,24 @@ class Prove(Inquiry):
             self._is_crash_free = True
         return self._engine.decide(claim)
 
-    def _smallest_violation(self, claim: Property, least: tuple[int, int] | None) -> Finding | None:
+    def _smallest_violation(
+        self, claim: Property, least: tuple[int, int] | None, states: int = _STATES_PER_SIZE
+    ) -> Finding | None:
         assumption = self.assumption
         if least:
             assumption = f"({assumption}) and (n > {least[0]} or (n == {least[0]} and f >= {least[1]}))"
         for size in itertools.islice(sizes_meeting(self.protocol, assumption, self.budget), _SIZES_TO_TRY):
             if size not in self._checks:
                 self._checks[size] = Check(self.protocol.at(*size), "auto", self.phases, self.budget)
-            finding = _attempt(partial(self._checks[size].decide, claim), self.budget)
+            finding = _attempt(partial(self._checks[size].decide, claim), self.budget, states)
             if finding and finding.verdict == "violated":
                 return finding
         return None
 
 
-def _attempt(decide: Callable[[], Finding], budget: Budget) -> Finding | None:
+def _attempt(decide: Callable[[], Finding], budget: Budget, states: int) -> Finding | None:
     try:
-        with budget.at_most(_STATES_PER_SIZE):
+        with budget.at_most(states):
             return decide()
     except OutOfBudget:
         raise

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from checker.automaton import guards
 from checker.automaton.graph import STOP, Automaton, Edge, Location
-from checker.automaton.plan import Candidate, Moves, Plan
+from checker.automaton.plan import Branch, Candidate, Moves, Plan
 from checker.budget import Budget
 from checker.model.execution import Effect, RuleCrashed
 from checker.model.instance import Instance
@@ -27,65 +27,102 @@ class Spurious(Exception):
     """No real inboxes fit the candidate."""
 
 
+class Enter(NamedTuple):
+    """A late node enters the phase. It is no step: the node's last steps in the phase before stand for it."""
+
+    node: int
+    start: Location
+
+
+@dataclass
+class _Stretch:
+    """Events with no branching between them."""
+
+    events: list[Event]
+    at: list[int]  # each node's location at the end
+    then: Plan | None
+    branches: list[_Stretch]
+
+    def runs(self, before: Sequence[Event] = ()) -> Iterator[tuple[list[Event], list[int], int]]:
+        """The events up to each leaf, the locations there, and how many events it shares with the run before."""
+        events = [*before, *self.events]
+        if not self.branches:
+            yield events, self.at, len(before)
+        for number, branch in enumerate(self.branches):
+            for position, (run, at, shared) in enumerate(branch.runs(events)):
+                yield run, at, shared if number or position else len(before)
+
+
 def realise(instance: Instance, candidate: Candidate, name: str, budget: Budget) -> Trace | None:
     """A trace whose every step is possible. Whether it breaks the property is for replay to say."""
-    roles = {role: node for node, role in enumerate(candidate.roles) if role is not None}
-    spare = [role for role in instance.model._roles if role not in roles]
-    roles |= {role: instance.correct + number for number, role in enumerate(spare)}
+    roles = holders(instance, candidate.roles)
     try:
         world = World(instance, candidate.inputs, roles)
-        return Trace(instance, name, world.inputs, roles, _path(world, candidate.plan, 0, budget))
+        return Trace(instance, name, world.inputs, roles, play(world, candidate.plan, 0, budget))
     except (Spurious, IllegalStep):
         return None
 
 
-def _path(world: World, plan: Plan | None, phase: int, budget: Budget) -> Path:
+def holders(instance: Instance, roles: Sequence[str | None]) -> dict[str, int]:
+    """Each role's node, given the role of each fault-free node. Faulty nodes hold the rest."""
+    held = {role: node for node, role in enumerate(roles) if role is not None}
+    spare = [role for role in instance.model._roles if role not in held]
+    return held | {role: instance.correct + number for number, role in enumerate(spare)}
+
+
+def play(world: World, plan: Plan | None, phase: int, budget: Budget) -> Path:
+    """The steps of the plan, in a tree of the same shape."""
     if plan is None:
         return Path(())
     automaton = plan.slice.automaton
-    at = [automaton.index.get(_start_of(world, phase, node), -1) for node in world.nodes]
+    at = [automaton.index.get(start_of(world, phase, node), -1) for node in world.nodes]
     if -1 in at:
         raise Spurious
-    stem = _lift(plan, at, plan.moves)
-    ends = [list(at) for _ in plan.branches] or [at]
-    runs = [stem + _lift(plan, end, b.moves) for b, end in zip(plan.branches, ends, strict=False)] or [stem]
-    timelines = [
-        _timeline(automaton, run, end if plan.ends_at_rest else []) for run, end in zip(runs, ends, strict=True)
-    ]
+    stem = _stretch(plan, at, Branch(plan.moves, plan.then, plan.branches))
+    runs = list(stem.runs())
+    timelines = [_timeline(automaton, run, end if plan.ends_at_rest else []) for run, end, _ in runs]
     due: list[list[tuple[Fraction, Copy, int]]] = [[] for _ in runs]
     for node in world.nodes:
-        found = arrivals(world.instance, world.roles, node, timelines, 2 * len(stem) + 1, budget)
+        found = arrivals(world.instance, world.roles, node, timelines, [2 * shared + 1 for *_, shared in runs], budget)
         if found is None:
             raise Spurious
         for queue, times in zip(due, found, strict=True):
             queue += [(time, copy, node) for copy, time in times.items()]
 
-    player = _Player(world, phase, automaton, due[0])
-    steps = [Loop(phase)] * plan.is_loop_entry + player.play(stem, 0)
-    if not plan.branches:
+    def steps_of(stretch: _Stretch, world: World, offset: int, since: int) -> Path:
+        player = _Player(world, phase, automaton, [entry for entry in due[0] if entry[0] >= since])
+        steps, end = player.play(stretch.events, offset), offset + len(stretch.events)
+        if stretch.branches:
+            steps += player.deliver_before(2 * end + 1)
+            branches = (steps_of(branch, world.copy(), end, 2 * end + 1) for branch in stretch.branches)
+            return Path(tuple(steps), tuple(branches))
+        due.pop(0)
         steps += player.come_to_rest() if plan.ends_at_rest else []
-        rest = _path(world, plan.then, phase + 1, budget)
+        rest = play(world, stretch.then, phase + 1, budget)
         return Path((*steps, *rest.steps), rest.branches)
-    steps += player.deliver_before(2 * len(stem) + 1)
-    branches: list[Path] = []
-    for branch, run, queue in zip(plan.branches, runs, due, strict=True):
-        twin = world.copy()
-        own = _Player(twin, phase, automaton, [entry for entry in queue if entry[0] >= 2 * len(stem) + 1])
-        played = own.play(run[len(stem) :], len(stem))
-        rest = _path(twin, branch.then, phase + 1, budget)
-        # What must happen before the coin can be called is the same in each branch, so it belongs to the stem.
-        toss = next(position for position, step in enumerate(played) if isinstance(step, Coin))
-        steps += played[:toss] if not branches else []
-        branches.append(Path((*played[toss:], *rest.steps), rest.branches))
-    return Path(tuple(steps), tuple(branches))
+
+    path = steps_of(stem, world, 0, 0)
+    return replace(path, steps=(Loop(phase), *path.steps)) if plan.is_loop_entry else path
 
 
-def _start_of(world: World, phase: int, node: int) -> Location:
+def start_of(world: World, phase: int, node: int) -> Location:
     role = next((role for role, holder in world.roles.items() if holder == node), None)
     state = world.part(phase, node).state
     if state is None and node not in world.stopped:
         return Location(None, role)
     return Location(state, role, has_output(world, node), STOP if state is None else None)
+
+
+def _stretch(plan: Plan, at: list[int], branch: Branch) -> _Stretch:
+    events = _lift(plan, at, branch.moves)
+    branches = [_stretch(plan, list(at), each) for each in branch.branches]
+    # What must happen before the coin can be called is the same in each branch, so it belongs to the stem.
+    if branch.branches and branch.branches[0].moves and branch.branches[0].moves[0][1].is_toss:
+        toss = next(position for position, event in enumerate(branches[0].events) if isinstance(event, int))
+        events += branches[0].events[:toss]
+        for each in branches:
+            del each.events[:toss]
+    return _Stretch(events, at, branch.then, branches)
 
 
 def _lift(plan: Plan, at: list[int], moves: Moves) -> list[Event]:
@@ -126,6 +163,7 @@ class _Player:
     def __init__(self, world: World, phase: int, automaton: Automaton, due: list[tuple[Fraction, Copy, int]]) -> None:
         self.world = world
         self.phase = phase
+        self.automaton = automaton
         self.messages = automaton.messages
         self.due = sorted(due, reverse=True)
 
@@ -136,8 +174,9 @@ class _Player:
                 steps += self._take([Coin(self.phase, event)])
                 continue
             node, edge = event
-            if edge.kind != "toss" or edge.acks:
-                steps += self.deliver_before(2 * position + 1)
+            steps += self.deliver_before(2 * position + 1)
+            if edge.kind == "enter":
+                steps += self._take([Enter(node, self.automaton.locations[edge.target])])
             for letter in sorted(edge.acks):
                 steps += self._take(self._acknowledge(node, self.messages[letter]))
             if edge.kind in ("rule", "crash"):

@@ -16,11 +16,14 @@ from checker.model.properties import Key, Property
 from checker.symbolic import obligations, ordering
 from checker.symbolic.induction import Induction
 from checker.symbolic.obligations import Solution
+from checker.symbolic.overlap import terminates_with_overlap
+from checker.symbolic.sizes import allow_f
 from checker.symbolic.solver import every
 from checker.symbolic.traps import check_no_trap
 from checker.trace.steps import CRASH, Trace
 
 _SOLUTIONS_TO_FOLLOW = 12
+_MANY_FAULTS = 20
 
 
 class Unproved(Undecided):
@@ -59,19 +62,38 @@ class Symbolic(Engine):
                 return self._endless_run(claim)
         return self._stuck_run(claim.name)
 
+    def survives_overlap(self, claim: kinds.Binding | kinds.Termination, *, holds_rigidly: bool) -> bool:
+        automaton = self.automaton
+        if isinstance(claim, kinds.Binding):
+            starts = frozenset(start for start in automaton.plain_starts if not start.is_late)
+            if holds_rigidly and starts == automaton.later_starts:
+                return False
+            return obligations.is_bound_with_overlap(
+                self.induction, claim, automaton.later_starts if holds_rigidly else starts
+            )
+        if holds_rigidly:
+            return False
+        engine = self if self.phases is None else Symbolic(self.protocol, self.sizes, None, self.budget)
+        if engine is not self and engine.crash():
+            return False
+        return not engine._stuck_run(claim.name) and terminates_with_overlap(engine.induction, claim.name)
+
     def crash(self) -> Trace | None:
         return self._follow(obligations.crashes(self.induction), CRASH) if self.automaton.can_crash else None
 
     def never_shown(self, keys: Iterable[Key], reader: Property) -> list[Key]:
         return obligations.never_shown(self.induction, keys, reader)
 
-    def can_meet(self, goal: kinds.Goal) -> bool:
-        induction = self.induction
-        wanted, induction.wants_runs = induction.wants_runs, False
-        try:
-            return self.with_keys(goal, lambda keys: any(obligations.where_predicate_is(True, induction, goal, keys)))
-        finally:
-            induction.wants_runs = wanted
+    def can_be(self, truth: bool, claim: kinds.Predicate) -> bool:
+        return self.with_keys(claim, lambda keys: obligations.can_be(truth, self.induction, claim, keys))
+
+    def with_many_faults(self) -> Iterator[tuple[Engine, str]]:
+        for least in (_MANY_FAULTS, 1) if isinstance(self.sizes, str) else ():
+            if allow_f(self.protocol, self.sizes, least, self.budget):
+                narrower = Symbolic(self.protocol, f"({self.sizes}) and f >= {least}", self.phases, self.budget)
+                narrower.induction = self.induction.among(narrower.sizes)
+                yield narrower, f" if f >= {least}"
+        yield self, ""
 
     def _stuck_run(self, name: str) -> Trace | None:
         trace = None if self._has_progress else self._follow(obligations.stuck(self.induction, name), name)
@@ -92,7 +114,7 @@ class Symbolic(Engine):
         return None
 
     def _follow(self, solutions: Iterator[Solution], name: str) -> Trace | None:
-        if not isinstance(self.sizes, Instance):
+        if not isinstance(self.sizes, Instance) or len(self.sizes.fault_counts) > 1:
             return self._locate(solutions)
         is_proved = True
         for solution in itertools.islice(solutions, _SOLUTIONS_TO_FOLLOW):
@@ -110,7 +132,7 @@ class Symbolic(Engine):
         """Without a fixed size there is no run to follow, only the least size at which to look for one."""
         least = None
         for solution in solutions:
-            if not self.locates:
+            if not self.locates or isinstance(self.sizes, Instance):
                 raise Unproved("Z3 has a solution")
             smaller = f"(or (< n {least[0]}) (and (= n {least[0]}) (< f {least[1]})))" if least else "true"
             least = (

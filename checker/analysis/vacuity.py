@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from checker.analysis.engine import Engine
+from checker.analysis.premise import never_tested
+from checker.automaton.questions import possible_facts
 from checker.automaton.slicing import CALLED_COIN, fired
 from checker.model import properties as kinds
 from checker.model.properties import Key, Property
@@ -14,28 +16,51 @@ _STATES_FOR_GOALS = 2_000_000
 
 
 def warnings_about(findings: dict[str, Finding]) -> list[str]:
-    empty = [name for name, found in findings.items() if found.vacuous]
-    warnings = [f"{name} holds only because nothing that it speaks of ever happens" for name in empty]
+    empty = {name: found for name, found in findings.items() if found.vacuous}
+    warnings = [f"{name} holds only because {found._emptiness}" for name, found in empty.items()]
     return warnings + [f"{name} {found._caveat}" for name, found in findings.items() if found._caveat]
 
 
 def flag_empty_passes(findings: dict[str, Finding], engine: Engine | None) -> list[str]:
+    """It marks the findings, and returns warnings about rules and goals."""
     if engine is None:
         return []
     model = engine.protocol.model
     passed = [model._properties[name] for name, finding in findings.items() if finding.verdict == "holds"]
     if not passed:
         return []
+    gaps: dict[tuple[str, str], str] = {}  # what never happens, and for which sizes
+    with engine.budget.at_most(_STATES_FOR_GOALS):
+        for narrower, where in engine.with_many_faults():
+            found = _gaps(narrower, passed)
+            gaps |= dict.fromkeys(found, where)
+            if not found:
+                break
+    for (name, gap), where in gaps.items():
+        if name:
+            findings[name] = replace(findings[name], vacuous=True, _emptiness=gap + where)
+    return [gap + where for (name, gap), where in gaps.items() if not name]
+
+
+def _gaps(engine: Engine, passed: list[Property]) -> list[tuple[str, str]]:
+    """Each with the property that it makes vacuous, if any."""
+    model = engine.protocol.model
     subjects = {claim.name: _subjects(engine, claim) for claim in passed}
     keys = {*map(fired, model._rules), *(key for own in subjects.values() for group in own for key in group)}
-    with engine.budget.at_most(_STATES_FOR_GOALS):
-        missing = set(engine.never_shown(keys, passed[0]))
-        unmet = [name for name, goal in model._goals.items() if not engine.can_meet(goal)]
-    for name, groups in subjects.items():
-        if any(missing.issuperset(group) for group in groups):
-            findings[name] = replace(findings[name], vacuous=True)
-    idle = [f"rule {name} never fires" for name in model._rules if fired(name) in missing]
-    return idle + [f"the goal {name!r} is never met" for name in unmet]
+    missing = set(engine.never_shown(keys, passed[0]))
+    gaps = [("", f"rule {name} never fires") for name in model._rules if fired(name) in missing]
+    gaps += [
+        ("", f"the goal {name!r} is never met") for name, goal in model._goals.items() if not engine.can_be(True, goal)
+    ]
+    for claim in passed:
+        if any(missing.issuperset(group) for group in subjects[claim.name]):
+            gaps.append((claim.name, "nothing that it speaks of ever happens"))
+        elif isinstance(claim, kinds.Predicate):
+            own = engine.keys_of(claim)
+            untested = never_tested(claim, own, possible_facts(claim, own, engine.automaton))
+            if untested and not engine.can_be(False, untested):
+                gaps.append((claim.name, "its premise never occurs"))
+    return gaps
 
 
 def _subjects(engine: Engine, claim: Property) -> list[list[Key]]:

@@ -30,6 +30,8 @@ class Worst:
     expected_phases: str | None = None  # a rational, or "infinite"
     from_equal_inputs: Fraction | None = None
     odds: tuple[Fraction, ...] = ()  # that all have output within 1, 2, ... phases
+    bounds: tuple[str, ...] = ()  # the figures, by their keys in JSON, that no run was found to attain
+    warnings: tuple[str, ...] = ()
     reason: str = ""
     trace: Path | None = None
     _counterexample: Trace | None = field(default=None, repr=False)
@@ -42,7 +44,12 @@ class Worst:
                 "expected_phases_from_equal_inputs": self.from_equal_inputs and str(self.from_equal_inputs),
                 "all_output_within": {str(phases): str(odds) for phases, odds in enumerate(self.odds, 1)},
             }
-        return answer | {"scope": self.scope, "trace": self.trace and str(self.trace)}
+        return answer | {
+            "bounds": list(self.bounds),
+            "warnings": list(self.warnings),
+            "scope": self.scope,
+            "trace": self.trace and str(self.trace),
+        }
 
 
 def worst_case(instance: Instance, budget: Budget, phases: int | None = None, out: Path | None = None) -> Worst:
@@ -65,42 +72,36 @@ def _ratio(instance: Instance, budget: Budget, rounds: int | None) -> Worst:
 
 
 def _odds(instance: Instance, budget: Budget, phases: int | None, out: Path | None) -> Worst:
+    from checker.analysis.delay import Delay
     from checker.analysis.explicit import Explicit
-    from checker.analysis.realise import realise
-    from checker.explorer import odds
-    from checker.explorer.game import Game
-    from checker.explorer.suspects import candidate
 
     claim = next((c for c in instance.model._properties.values() if isinstance(c, kinds.Termination)), None)
     if claim is None:
         raise ByzcheckError(f"{instance.model._name} has neither real inputs nor model.termination() to measure")
     if budget.emit_smt:
         raise ByzcheckError("the odds of termination come from a search, so there is nothing for --emit-smt to write")
-    engine = Explicit(instance, None, budget)
-    if crash := engine.crash():
-        raise RuleRaises(violated(crash, engine.name, budget), out)
-    finding = engine.decide(claim)
-    where = scope(instance.protocol, instance, *engine.coverage(claim))
-    if finding.verdict == "violated":
-        return Worst(where, expected_phases="infinite", reason=finding.reason, _counterexample=finding._counterexample)
+    engines = [Explicit(instance.with_faulty(count), None, budget) for count in instance.fault_counts]
+    findings = []
+    for engine in engines:
+        if crash := engine.crash():
+            raise RuleRaises(violated(crash, engine.name, budget), out)
+        findings.append(found := engine.decide(claim))
+        if found.verdict == "violated":
+            where = scope(instance.protocol, instance, *engine.coverage(claim, instance.protocol.round_rigid))
+            return Worst(where, expected_phases="infinite", reason=found.reason, _counterexample=found._counterexample)
     if engine.automaton.flips_locally or not engine.automaton.has_phases:
         raise Undecided("it terminates, but odds are only computed for models with phases and no local coins")
 
-    game = Game(engine.layers())
-    for _ in game.unfold():
-        budget.check_time()
-    values, best_plays = odds.expected_phases(game)
-    chances, delaying_plays = odds.delays(game, phases or _PHASES_SHOWN)
-    # The reduced game can only favour the adversary. Its value is exact if the plays behind it are real.
-    for start, (option, ends) in best_plays | delaying_plays:
-        plan = game.plan(start, option, list(ends), [None, None], is_entry=False)
-        if not realise(instance, candidate(game.layers, start, plan), claim.name, budget):
-            bound = max(values[first] for first in game.firsts)
-            raise Undecided(f"at most {bound} phases are expected, but no real strategy that needs so many was found")
-    equal = [values[start] for start in game.firsts if len(set(start.inputs)) == 1]
+    is_rigid = any(finding.narrowed for finding in findings)
+    delay = Delay(phases or _PHASES_SHOWN, {}, {})
+    for engine in engines:
+        delay.add(engine, with_overlap=engine.overlap_matters(claim) and not is_rigid)
+    keys = {"expected": "expected_phases", "equal": "expected_phases_from_equal_inputs"}
     return Worst(
-        where,
-        expected_phases=str(max(values[start] for start in game.firsts)),
-        from_equal_inputs=max(equal, default=None),
-        odds=tuple(chances),
+        scope(instance.protocol, instance, *engine.coverage(claim, is_rigid)),
+        expected_phases=str(delay.at_most["expected"]),
+        from_equal_inputs=delay.at_most.get("equal"),
+        odds=tuple(1 - delay.at_most[k] for k in range(1, delay.phases + 1)),
+        bounds=tuple(keys.get(str(k), f"all_output_within.{k}") for k in delay.at_most if not delay.is_exact(k)),
+        warnings=tuple(dict.fromkeys(f"{claim.name} {found._caveat}" for found in findings if found._caveat)),
     )

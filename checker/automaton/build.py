@@ -8,6 +8,7 @@ keeps the bounds that it has seen met.
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -36,6 +37,7 @@ class Style:
     memory: bool = False
     first_movers: int | None = None  # mark the first so many nodes to get an ACK
     phases: int | None = None  # follow start states only so far
+    commits: bool = False  # a node that calls the coin goes on with that rule; only games over the coin can tell
 
 
 def input_starts(protocol: Protocol, role: str | None) -> dict[Location, Any]:
@@ -80,6 +82,7 @@ class _Builder:
         self.acks_asked: set[int] = set()
         self.flips_locally = False
         self.races_acks = False
+        self.has_choice_at_coin = False
         self.repeated: dict[int, Rule] = {}
         self.locations: list[Location] = []
         self.index: dict[Location, int] = {}
@@ -113,7 +116,15 @@ class _Builder:
         rests = [self._rest(location) for location in self.locations]
         messages = self.tracer.alphabet.messages
         return Automaton(
-            self.protocol, messages, self.locations, list(starts), edges, rests, self.flips_locally, self.races_acks
+            self.protocol,
+            messages,
+            self.locations,
+            list(starts),
+            edges,
+            rests,
+            self.flips_locally,
+            self.has_choice_at_coin,
+            self.races_acks,
         )
 
     def _number(self, location: Location) -> int:
@@ -156,11 +167,20 @@ class _Builder:
 
     def _edges(self, source: int) -> Iterator[Edge]:
         at = self.locations[source]
+        if at.calling:
+            yield from self._edges_after_call(source, *at.calling)
+            return
         alike: dict[Edge, list[tuple[Atom, ...]]] = defaultdict(list)
-        for rule, path, acks in self._paths(at, self.style.late_ack):
+        paths = list(self._paths(at, self.style.late_ack))
+        calls = [entry for entry in paths if entry[1].coin is not None]
+        has_choice = bool(calls) and not self._is_bound_to_call(at)
+        self.has_choice_at_coin |= has_choice
+        if must_commit := has_choice and self.style.commits:
+            yield from self._calls(source, calls)
+        for rule, path, acks in paths:
             ready = at._replace(acked=at.acked | acks, awaited=at.awaited - acks)
             self.races_acks |= any(letter in at.sent and not truth for letter, truth in path.acked.items())
-            if path.coin is not None:
+            if path.coin is not None and not must_commit:
                 alike[Edge(source, self._number(ready), "toss", (), acks)].append(())
             if path.effect is None:
                 alike[Edge(source, source, "crash", (), acks, rule.name, None, path.coin)].append(path.atoms)
@@ -173,12 +193,41 @@ class _Builder:
                 target = self._number(self._after(ready, rule, path))
                 edge = Edge(source, target, "rule", (), acks, rule.name, path.effect, path.coin)
                 alike[edge].append((*path.atoms, *at.known) if path.atoms else ())
-        for edge, paths in alike.items():
-            if (key := tuple(paths)) not in self._guards:
-                self._guards[key] = guards.any_of(paths)
+        for edge, cases in alike.items():
+            if (key := tuple(cases)) not in self._guards:
+                self._guards[key] = guards.any_of(cases)
             yield replace(edge, guard=self._guards[key])
         if self.has_acks and not self.style.late_ack:
             yield from self._ack_edges(source)
+
+    def _is_bound_to_call(self, at: Location) -> bool:
+        """Whether the main thread can only run one rule, which reads nothing but the coin."""
+        rules = [rule for rule in self.protocol.model._rules.values() if not rule.is_handler and at.is_waiting]
+        paths = [(rule, path) for rule in rules for path in self.tracer.paths(rule, at.state, at.role)]
+        reads_more = any(path.coin is None or path.atoms or path.sent or path.acked for _, path in paths)
+        return not reads_more and len({rule for rule, _ in paths}) <= 1
+
+    def _calls(self, source: int, paths: list[tuple[Rule, RulePath, frozenset[int]]]) -> Iterator[Edge]:
+        """The rule and its inbox are fixed before the coin is known. No question follows more than two of its paths."""
+        at, calls = self.locations[source], {}
+        for (rule, one, acks), (rival, other, more) in itertools.combinations_with_replacement(paths, 2):
+            atoms, acks = frozenset((*one.atoms, *other.atoms)), acks | more
+            if rule is rival and not any(atom.negated() in atoms for atom in atoms):
+                caller = at._replace(acked=at.acked | acks, awaited=at.awaited - acks, calling=(rule.name, atoms))
+                calls[caller] = guards.any_of([atoms | at.known]) if atoms else guards.TRUE
+        for caller, guard in calls.items():
+            yield Edge(source, self._number(caller), "toss", guard, caller.acked - at.acked)
+
+    def _edges_after_call(self, source: int, name: str, atoms: frozenset[Atom]) -> Iterator[Edge]:
+        at = self.locations[source]._replace(calling=None)
+        for rule, path, acks in self._paths(at, late_ack=False):
+            if rule.name == name and path.coin is not None and path.effect and atoms.issuperset(path.atoms):
+                guard = guards.any_of([path.atoms])
+                if _changes_something(at, rule, path):
+                    target = self._number(self._after(at, rule, path))
+                    yield Edge(source, target, "rule", guard, acks, name, path.effect, path.coin)
+                else:  # no step of a run, so it is like an ACK of nothing
+                    yield Edge(source, self._number(at), "ack", guard, acks, coin=path.coin)
 
     def _after(self, at: Location, rule: Rule, path: RulePath) -> Location:
         assert path.effect is not None
@@ -209,6 +258,8 @@ class _Builder:
                 yield Edge(source, self._number(after), "ack", guards.TRUE, acks)
 
     def _rest(self, at: Location) -> Rest:
+        if at.calling:
+            return Rest(guards.FALSE, ())
         if at.state is None:  # nothing obliges a node that has stopped
             return Rest(guards.FALSE if at.is_late else guards.TRUE, ())
         at = at._replace(acked=at.sent, awaited=frozenset())

@@ -7,7 +7,7 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, Literal, NamedTuple
 
-from checker.automaton.guards import Conjunction, Guard
+from checker.automaton.guards import TRUE, Conjunction, Guard
 from checker.automaton.linear import Atom
 from checker.model.execution import Effect, Leave
 from checker.model.instance import Protocol
@@ -28,6 +28,7 @@ class Location(NamedTuple):
     outputs: frozenset[Any] = frozenset()
     first_mover: bool = False
     known: frozenset[Atom] = frozenset()  # what it remembers of its inbox, if it remembers at all
+    calling: tuple[str, frozenset[Atom]] | None = None  # the rule in which it has called the coin, and what it can read
 
     @property
     def is_waiting(self) -> bool:
@@ -51,7 +52,7 @@ class Edge:
 
     source: int
     target: int
-    kind: Literal["rule", "crash", "ack", "toss"]  # toss: it calls the common coin, which reveals it
+    kind: Literal["rule", "crash", "ack", "toss", "enter"]  # toss: it calls the common coin, which reveals it
     guard: Guard
     acks: frozenset[int]
     rule: str = ""
@@ -75,6 +76,7 @@ class Automaton:
     edges: list[list[Edge]]  # by source
     rests: list[Rest]  # by location
     flips_locally: bool
+    has_choice_at_coin: bool  # a node that can call the coin could also do something else, or read its inbox
     races_acks: bool  # some step can only be taken while an ACK is still to come
 
     @cached_property
@@ -89,6 +91,23 @@ class Automaton:
     def plain_starts(self) -> list[Location]:
         """The starts, without regard to who has output."""
         return list(dict.fromkeys(self.start_like(self.locations[n]._replace(has_output=False)) for n in self.starts))
+
+    @cached_property
+    def later_starts(self) -> frozenset[Location]:
+        """The plain starts that a node can be handed by the phase before."""
+        handed = (at.next_start()._replace(has_output=False) for at in self.locations if at.leave)
+        return frozenset(map(self.start_like, handed)).intersection(self.plain_starts)
+
+    def entries(self, source: int, starts: list[Location]) -> list[Edge]:
+        """A late node enters the phase. Its handlers could have sent the same afterwards, so the locations exist."""
+        at = self.locations[source]
+        fitting = (start for start in starts if at.is_late and start.role == at.role)
+        targets = (at._replace(state=s.state, has_output=s.has_output, leave=s.leave) for s in fitting)
+        return [Edge(source, self.index[target], "enter", TRUE, frozenset()) for target in targets]
+
+    @cached_property
+    def calls_coin(self) -> bool:
+        return any(edge.kind == "toss" for edges in self.edges for edge in edges)
 
     @cached_property
     def has_phases(self) -> bool:

@@ -14,6 +14,7 @@ Moves = tuple[tuple[int, Move], ...]  # each with the place of the node that mak
 class Branch:
     moves: Moves
     then: Plan | None = None
+    branches: tuple[Branch, ...] = ()  # ways in which this phase can go on from there
 
 
 @dataclass(frozen=True)

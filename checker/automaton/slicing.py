@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -39,6 +39,8 @@ class Lens:
     rest: bool = False  # states in which nothing more can happen
     tosses: bool = False  # the moment at which the coin is revealed
     coarse: bool = False  # try without the guards on all but the last messages, which only adds runs
+    entries: frozenset[Location] = frozenset()  # the starts in which a late node can still enter the phase
+    enter_after_toss: bool = False  # it does so only once the coin is known
     reader: Property | None = field(default=None, compare=False)  # whom to blame for a field that does not exist
 
 
@@ -84,7 +86,7 @@ class Slice:
             self._read = self._binding = frozenset(range(len(automaton.messages)))
         self._read_at_rest = guards.letters_read(c for rest in automaton.rests for c in rest.views + rest.must_fail)
         self._facts = [frozenset(self._location_facts(location)) for location in automaton.locations]
-        self._steps = [[(edge, move) for edge in edges if (move := self._move(edge))] for edges in automaton.edges]
+        self._steps = [[(edge, move) for edge in edges if (move := self._move(edge))] for edges in self._edges()]
         looks = [(self._sender(at), self._label(number, at)) for number, at in enumerate(automaton.locations)]
         self.place, signatures = self._partition(looks)
         members = {place: number for number, place in reversed(list(enumerate(self.place)))}
@@ -126,6 +128,13 @@ class Slice:
                     if (edge.target, flag) not in seen:
                         seen.add((edge.target, flag))
                         queue.append((edge.target, flag, [*edges, edge]))
+
+    def _edges(self) -> Iterator[list[Edge]]:
+        starts = ordered(self.lens.entries)
+        coins = (0, 1) if self.lens.enter_after_toss else (None,)
+        for source, edges in enumerate(self.automaton.edges):
+            entries = self.automaton.entries(source, starts) if starts else []
+            yield edges + [replace(edge, coin=coin) for edge in entries for coin in coins]
 
     def _guard(self, guard: Guard) -> Guard:
         if self.dropped and guard not in self._cut:

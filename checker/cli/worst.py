@@ -27,11 +27,16 @@ def _lines(worst: Worst, model_file: str | None) -> Iterator[list[Part]]:
         yield [Part(f"The most of the range that {worst.rounds} round(s) can leave: "), Part(str(worst.ratio), "bold")]
         yield [Part("Z3 proves the bound, and a run of the reference semantics attains it.")]
     else:
-        yield [Part("Expected phases until all have output, at worst: "), Part(str(worst.expected_phases), "bold")]
+        expected = f"{'at most ' * ('expected_phases' in worst.bounds)}{worst.expected_phases}"
+        yield [Part("Expected phases until all have output, at worst: "), Part(expected, "bold")]
     if worst.from_equal_inputs is not None:
-        yield [Part(f"From equal inputs: at most {worst.from_equal_inputs}")]
+        is_bound = "expected_phases_from_equal_inputs" in worst.bounds
+        yield [Part(f"From equal inputs: {'at most ' * is_bound}{worst.from_equal_inputs}")]
     for phases, odds in enumerate(worst.odds, 1):
-        yield [Part(f"  all have output within {phases} phase(s) with probability {odds}")]
+        is_bound = f"all_output_within.{phases}" in worst.bounds
+        yield [Part(f"  all have output within {phases} phase(s) with probability {'at least ' * is_bound}{odds}")]
+    for warning in worst.warnings:
+        yield [Part("warning: ", "yellow"), Part(plain(warning))]
     if worst.reason:
         yield [Part(plain(worst.reason))]
     yield [Part(plain(worst.scope), "dim")]

@@ -2,98 +2,49 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from checker.automaton.graph import STOP, Location
 from checker.automaton.plan import Branch, Candidate, Moves, Plan
 from checker.automaton.slicing import Lens, Move
 from checker.errors import Undecided
 from checker.explorer import kernel
 from checker.explorer.kernel import Array
 from checker.explorer.layers import Layers, Start
+from checker.explorer.reach import Reach
 from checker.explorer.search import Search
 from checker.explorer.suspects import candidate, coarse_first, in_any_phase
 from checker.model.properties import HAS_OUTPUT, Binding
 
-_BATCH = 1 << 14
-_PLAY = Lens((HAS_OUTPUT,), ends=True, tosses=True)
+PLAY = Lens((HAS_OUTPUT,), ends=True, tosses=True)
 
 
-class Reach:
-    """For each state of a finished search, which of some goals it can still reach."""
-
-    def __init__(self, search: Search, goals: list[Array]) -> None:
-        """Each goal is a list of state numbers."""
-        self.search = search
-        size = search.states.size
-        is_toss = np.array([move.is_toss for move in search.program.moves], np.bool_)
-        sources, targets, tosses = [], [], []
-        for begin in range(0, size, _BATCH):
-            search.budget.check_time()
-            for rows, causes in search.successors(begin, min(size, begin + _BATCH)):
-                sources.append(causes[:, 0].copy())
-                targets.append(search.states.numbers(rows))
-                tosses.append(np.column_stack([causes, targets[-1]])[is_toss[causes[:, 2]]])
-            if begin:
-                search.budget.check_memory(2 * sum(part.nbytes for part in sources))
-        self._sources, self._targets = np.concatenate(sources), np.concatenate(targets)
-        # The kernel lists a toss's two values one after the other: (state, slot, move, successor) for each.
-        self.tosses = np.concatenate(tosses).reshape(-1, 2, 4)
-        self.goals = goals
-        self.marks = np.zeros((size, len(goals) // 63 + 1), np.int64)
-        for number, states in enumerate(goals):
-            self.marks[states, number // 63] |= 1 << number % 63
-        kernel.propagate(self._sources, self._targets, self.marks)
-
-    def goals_from(self, state: int) -> list[int]:
-        words = self.marks[state].tolist()
-        return [goal for goal in range(len(self.goals)) if words[goal // 63] >> goal % 63 & 1]
-
-    def different_tosses(self) -> Array:
-        """The first toss for each pair of sets of goals."""
-        pairs = np.hstack([self.marks[self.tosses[:, 0, 3]], self.marks[self.tosses[:, 1, 3]]])
-        _, firsts = np.unique(pairs.view(f"V{8 * pairs.shape[1]}"), return_index=True)
-        tosses: Array = self.tosses[np.sort(firsts)]
-        return tosses
-
-    def way_to(self, goal: int, state: int) -> Moves:
-        arrived, came_from, queue = set(self.goals[goal].tolist()), {state: state}, [state]
-        while (at := queue.pop()) not in arrived:
-            begin, end = np.searchsorted(self._sources, np.array([at, at + 1], np.int32))
-            for target in reversed(self._targets[begin:end].tolist()):
-                if target not in came_from and self.marks[target, goal // 63] >> goal % 63 & 1:
-                    came_from[target] = at
-                    queue.append(target)
-        trail = [at]
-        while trail[-1] != state:
-            trail.append(came_from[trail[-1]])
-        return tuple(self.search.move_between(*pair) for pair in itertools.pairwise(reversed(trail)))
-
-    def branch(self, toss: Array, goal: int) -> Moves:
-        return (self.search.move_of(toss[:3]), *self.way_to(goal, int(toss[3])))
+def binding_lens(claim: Binding) -> Lens:
+    return Lens((("seen", claim.field),), tosses=True, reader=claim)
 
 
 def unbound(layers: Layers, claim: Binding, phases: int | None) -> Iterator[Candidate]:
+    find = coarse_first(layers, binding_lens(claim), partial(open_tosses, layers))
+    return in_any_phase(layers, find, phases, with_late=False)
+
+
+def open_tosses(layers: Layers, start: Start, lens: Lens) -> Iterator[Plan]:
     """States at the first call of the coin from which the field can still take two values."""
-    lens = Lens((("seen", claim.field),), tosses=True, reader=claim)
-
-    def find(start: Start, lens: Lens) -> Iterator[Plan]:
-        search = layers.search(start, lens)
-        facts = list(dict.fromkeys(fact for outcome in search.outcomes() for fact in sorted(outcome.facts, key=repr)))
-        if len(facts) < 2:
-            return
-        words = search.states.rows[: search.states.size, 0]
-        reach = Reach(search, [np.flatnonzero(words & search.program.fact_mask([fact])) for fact in facts])
-        for toss in reach.different_tosses():
-            ways = {goal: side for side in toss[::-1] for goal in reach.goals_from(side[3])}
-            if len(ways) > 1:
-                branches = tuple(Branch(reach.branch(ways[goal], goal)) for goal in sorted(ways)[:2])
-                yield Plan(search.program.slice, search.path_to(int(toss[0, 0])), branches)
-
-    return in_any_phase(layers, coarse_first(layers, lens, find), phases, with_late=False)
+    search = layers.search(start, lens)
+    facts = list(dict.fromkeys(fact for outcome in search.outcomes() for fact in sorted(outcome.facts, key=repr)))
+    if len(facts) < 2:
+        return
+    words = search.states.rows[: search.states.size, 0]
+    reach = Reach(search, [np.flatnonzero(words & search.program.fact_mask([fact])) for fact in facts])
+    for toss in reach.different_tosses():
+        ways = {goal: side for side in toss[::-1] for goal in reach.goals_from(side[3])}
+        if len(ways) > 1:
+            branches = tuple(Branch(reach.branch(ways[goal], goal)) for goal in sorted(ways)[:2])
+            yield Plan(search.program.slice, search.path_to(int(toss[0, 0])), branches)
 
 
 @dataclass(frozen=True)
@@ -122,23 +73,47 @@ class Game:
                 self.options[start] = self._options(start)
             yield start
 
+    def solve(self) -> Game:
+        """Unfold it all, and drop the starts from which no phase ends. Nobody gets stuck, so no run has those."""
+        list(self.unfold())
+        while dead := {start for start, options in self.options.items() if not options}:
+            for start in dead:
+                del self.options[start]
+            for options in self.options.values():
+                kept = (
+                    replace(o, ends=tuple(tuple(e for e in ends if e not in dead) for ends in o.ends)) for o in options
+                )
+                options[:] = [option for option in kept if all(option.ends)]
+        return self
+
     def plan(self, start: Start, option: Option, ends: list[Start], then: list[Plan | None], is_entry: bool) -> Plan:
         """Play the option, and end the phase as given for each value of the coin."""
-        piece = self.layers.slice(_PLAY)
         if len(option.ends) == 1:
-            search = self.layers.search(start, _PLAY)
-            search.reach(option.state)
-            return Plan(piece, search.path_to(option.state), then=then[0], is_loop_entry=is_entry)
+            reach, goals = self._reach(start, None)
+            moves = reach.search.path_to(option.state)
+            ending = self._ending(reach, ends[0], moves, option.state, then[0])
+            return Plan(reach.search.program.slice, moves, ending.branches, then[0], is_loop_entry=is_entry)
         branches = []
         for coin, end in enumerate(ends):
+            reach, goals = self._reach(start, coin if option.toss is None else None)
             if option.toss is None:
-                reach, goals = self._reach(start, coin)
-                moves: Moves = ((-1, _early_toss(coin)), *reach.way_to(goals.index(end), 0))
+                toss, state = (-1, _early_toss(coin)), 0
             else:
-                reach, goals = self._reach(start, None)
-                moves = reach.branch(reach.different_tosses()[option.toss, coin], goals.index(end))
-            branches.append(Branch(moves, then[coin]))
+                side = reach.different_tosses()[option.toss, coin]
+                toss, state = reach.search.move_of(side[:3]), int(side[3])
+            trail = reach.trail_to(goals.index(end), state)
+            branches.append(self._ending(reach, end, (toss, *reach.moves_along(trail)), trail[-1], then[coin]))
+        piece = reach.search.program.slice
         return Plan(piece, reach.search.path_to(option.state), tuple(branches), is_loop_entry=is_entry)
+
+    def _ending(self, reach: Reach, end: Start, moves: Moves, state: int, then: Plan | None) -> Branch:
+        return Branch(moves, then)
+
+    def _registered(self, end: Start) -> Start:
+        if end not in self._canonical:
+            self._canonical[end] = end
+            self.starts.append(end)
+        return self._canonical[end]
 
     def _options(self, start: Start) -> list[Option]:
         reach, goals = self._reach(start, None)
@@ -156,30 +131,34 @@ class Game:
         return [option for option in options if all(option.ends)]
 
     def _reach(self, start: Start, coin: int | None) -> tuple[Reach, list[Start]]:
-        search = self.layers.search(start, _PLAY, coin)
-        ends, goals = [], []
-        outcomes = [outcome for outcome in search.outcomes() if not any(node.is_late for node in outcome.labels)]
-        numbers = search.outcome_numbers()
-        for outcome in outcomes:
-            end = self.layers.start_after(start, _PLAY, outcome)
-            if coin is None and end not in self._canonical:
-                self._canonical[end] = end
-                self.starts.append(end)
-            ends.append(self._canonical.get(end, end))
-            goals.append(np.flatnonzero(numbers == numbers[outcome.state]))
-        return Reach(search, goals), ends
+        search = self.layers.search(start, PLAY, coin)
+        ends, goals = complete_ends(self.layers, start, search)
+        return Reach(search, goals), [self._registered(e) if coin is None else self._canonical.get(e, e) for e in ends]
+
+
+def complete_ends(layers: Layers, start: Start, search: Search) -> tuple[list[Start], list[Array]]:
+    """The starts that follow once every node has finished the phase, and the states that lead to each."""
+    outcomes = [outcome for outcome in search.outcomes() if not any(node.is_late for node in outcome.labels)]
+    numbers = search.outcome_numbers()
+    ends = [layers.start_after(start, search.program.slice.lens, outcome) for outcome in outcomes]
+    return ends, [np.flatnonzero(numbers == numbers[outcome.state]) for outcome in outcomes]
 
 
 def _early_toss(coin: int) -> Move:
     return Move(-1, (), frozenset(), frozenset(), coin, is_toss=True)
 
 
+def entries_of(start: Start) -> frozenset[Location]:
+    """In a game, a start remembers where its late nodes can still enter."""
+    return start.history if isinstance(start.history, frozenset) else frozenset()
+
+
 def is_won(start: Start) -> bool:
-    return all(node.has_output for node in start.nodes)
+    return all(node.has_output for node in (*start.nodes, *entries_of(start)) if not node.is_late)
 
 
 def is_lost(start: Start) -> bool:
-    return any(node.state is None and not node.has_output for node in start.nodes)
+    return any(node.leave == STOP and not node.has_output for node in start.nodes)
 
 
 def trap(game: Game) -> dict[Start, Option]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import networkx as nx
@@ -12,6 +12,7 @@ from checker.explorer.layers import Start
 
 Play = tuple[Option, tuple[Start, ...]]  # an option, and the end chosen for each value of the coin
 Values = Mapping[Start, Fraction]  # 0 where every node has output
+Figure = tuple[Fraction, set[tuple[Start, Play]]]  # with the plays behind it
 
 
 def _worth(play: Play, values: Values) -> Fraction:
@@ -24,23 +25,23 @@ def _best_play(game: Game, start: Start, values: Values) -> Play:
     return max(plays, key=lambda play: _worth(play, values))
 
 
-def delays(game: Game, phases: int) -> tuple[list[Fraction], set[tuple[Start, Play]]]:
-    """For k = 1 to `phases`, the least probability that all have output within k phases; and the plays behind it."""
+def delays(game: Game, phases: int) -> Iterator[Figure]:
+    """For k = 1 to `phases`, the greatest probability that some node has no output after k phases."""
     unfinished: Values = dict.fromkeys(game.options, Fraction(1))
-    history, odds, needed = [], [], set()
+    history = []
     for _ in range(phases):
         history.append({start: _best_play(game, start, unfinished) for start in game.options})
         unfinished = {start: _worth(play, unfinished) for start, play in history[-1].items()}
-        starts = {max(game.firsts, key=unfinished.__getitem__)}
-        odds.append(1 - max(unfinished[start] for start in starts))
+        worst = max(game.firsts, key=unfinished.__getitem__)
+        starts, needed = {worst}, set()
         for plays in reversed(history):
             needed |= {(start, plays[start]) for start in starts}
             starts = {end for start in starts for end in plays[start][1] if end in plays}
-    return odds, needed
+        yield unfinished[worst], needed
 
 
-def expected_phases(game: Game) -> tuple[Values, set[tuple[Start, Play]]]:
-    """The most expected phases from each start, by improving a strategy until nothing does. There must be no trap."""
+def expected_phases(game: Game, firsts: Sequence[Start]) -> Figure:
+    """The most from these starts, by improving a strategy until nothing does. There must be no trap."""
     strategy = {start: _best_play(game, start, {}) for start in game.options}
     while True:
         values = _evaluate(strategy)
@@ -49,8 +50,9 @@ def expected_phases(game: Game) -> tuple[Values, set[tuple[Start, Play]]]:
             start: play for start, play in better.items() if _worth(play, values) > _worth(strategy[start], values)
         }
         if not better:
-            worst = max(game.firsts, key=values.__getitem__)
-            return values, {(start, strategy[start]) for start in {worst} | nx.descendants(_graph(strategy), worst)}
+            worst = max(firsts, key=values.__getitem__)
+            played = {worst} | nx.descendants(_graph(strategy), worst)
+            return values[worst], {(start, strategy[start]) for start in played}
         strategy |= better
 
 

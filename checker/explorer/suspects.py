@@ -72,7 +72,12 @@ def in_any_phase(
 
 
 def where_predicate_is(
-    truth: bool, layers: Layers, claim: kinds.Predicate, keys: tuple[Key, ...], phases: int | None
+    truth: bool,
+    layers: Layers,
+    claim: kinds.Predicate,
+    keys: tuple[Key, ...],
+    phases: int | None,
+    is_goal: bool = False,
 ) -> Iterator[Candidate]:
     at_end = isinstance(claim, kinds.InTheEnd)
     lens = Lens(questions.watched(keys), rest=at_end, reader=claim)
@@ -89,7 +94,7 @@ def where_predicate_is(
         return has_truth(facts)
 
     find = finder(layers, lens, is_bad)
-    if not truth and not questions.needs_history(keys):
+    if not is_goal and not questions.needs_history(keys):
         # A late node can do no more than one that has started and sits still, unless starting shows.
         piece = layers.slice(lens)
         shows = any(piece.start_facts(piece.automaton.locations[start]) for start in piece.automaton.starts)
@@ -101,7 +106,7 @@ def where_predicate_is(
         return _remembered(start) | (outcome.facts if OUTPUTS in keys else frozenset())
 
     firsts = layers.first_starts(lambda inputs: questions.input_facts(inputs if INPUTS in keys else ()))
-    if truth:  # equal inputs have the fewest states, and meet most goals
+    if is_goal:  # equal inputs have the fewest states, and meet most goals
         firsts.reverse()
     for start in layers.reachable_starts(firsts, Lens((OUTPUTS,), ends=True), remember, phases):
         yield from (candidate(layers, start, plan) for plan in find(start))

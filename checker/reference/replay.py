@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -12,6 +11,7 @@ from checker.errors import ModelError, TraceError, unknown
 from checker.limits import MAX_RATIO_DIGITS
 from checker.model import properties as kinds
 from checker.model.values import ordered, show
+from checker.reference.coins import Situation, a_caller_goes_on
 from checker.reference.judge import Violation, has_output, name_nodes, violation, witnesses
 from checker.reference.rules import IllegalStep
 from checker.reference.world import Part, World
@@ -105,6 +105,7 @@ def _unbound(world: World, claim: kinds.Binding, path: Path, walk: _Walk) -> Vio
     phase = tosses[0].phase
     if not stem.coin_is_called(phase):
         raise _Rejected("no fault-free node calls the coin where the continuations begin", walk.count + 1)
+    walk.check_caller(stem, phase, path.branches)
     reached: dict[Any, list[int]] = {}
     for branch in path.branches:
         for leaf, _ in walk.leaves(stem.copy(), branch):
@@ -122,12 +123,13 @@ class _Walk:
 
     From a loop mark on, the adversary must answer both values of every coin, and each answer must end at the start
     of a later phase that equals a marked one up to renaming nodes. Phases share no messages, so it can repeat that.
+    A node may be left behind in an earlier phase. It then is as far behind at each return, so it keeps moving.
     """
 
     allow_crash: bool
     count: int = 0
-    entries: list[Counter[Any]] = field(default_factory=list)
-    returns: list[Counter[Any]] = field(default_factory=list)
+    entries: list[Situation] = field(default_factory=list)
+    returns: list[Situation] = field(default_factory=list)
     first: tuple[int, tuple[int, ...]] | None = None
 
     def leaves(self, world: World, path: Path, loop: int | None = None) -> Iterator[tuple[World, int | None]]:
@@ -145,7 +147,7 @@ class _Walk:
                 self._check_digits(world.part(step.phase, step.node))
             if isinstance(step, Loop):
                 loop = step.phase
-                self.entries.append(self._configuration(world, loop))
+                self.entries.append(self._situation(world, loop))
                 self.first = self.first or (loop, tuple(n for n in world.nodes if not has_output(world, n)))
             elif loop is not None and (world.local_flips > flips or (isinstance(step, Coin) and position > 0)):
                 raise _Rejected("inside a loop, the adversary must answer both values of a coin", self.count)
@@ -155,8 +157,14 @@ class _Walk:
             tosses = [branch.steps[0] if branch.steps else None for branch in path.branches]
             if not isinstance(tosses[0], Coin) or tosses != [Coin(tosses[0].phase, value) for value in (0, 1)]:
                 raise _Rejected("a loop branches into coin 0 and coin 1", self.count + 1)
+            self.check_caller(world, tosses[0].phase, path.branches)
         for branch in path.branches:
             yield from self.leaves(world.copy(), branch, loop)
+
+    def check_caller(self, world: World, phase: int, branches: tuple[Path, ...]) -> None:
+        is_revealed_by_a_call = world.instance.protocol.coin == "hidden" and world.coin_is_called(phase)
+        if is_revealed_by_a_call and not a_caller_goes_on(world, phase, branches):
+            raise _Rejected("no node that calls the coin here goes on with that rule and inbox", self.count + 1)
 
     def _check_digits(self, part: Part) -> None:
         """Exact numbers grow from round to round, and Python refuses to print very long ones."""
@@ -168,26 +176,25 @@ class _Walk:
     def close_loop(self, world: World, loop: int) -> None:
         if world.phases - 1 <= loop:
             raise _Rejected("the loop does not finish a phase", self.count)
-        self.returns.append(self._configuration(world, world.phases - 1))
+        self.returns.append(self._situation(world, world.phases - 1))
 
     def endless(self) -> Violation:
         if any(end not in self.entries for end in self.returns):
             raise _Rejected("every step is possible, but a branch does not return to the start of the loop")
         assert self.first is not None
         phase, nodes = self.first
+        lag = " It keeps a node in the phase before until it knows the coin." * any(e.behind for e in self.entries)
         return Violation(
             f"From phase {phase} on, whatever the coin shows, the adversary brings the nodes back to where a phase "
-            f"began, and not all of {name_nodes(nodes)} ever output.",
+            f"began, and not all of {name_nodes(nodes)} ever output.{lag}",
             phase,
             nodes,
         )
 
-    def _configuration(self, world: World, phase: int) -> Counter[Any]:
+    def _situation(self, world: World, phase: int) -> Situation:
         touched = any(p >= phase and part != Part(part.states[:1]) for (p, _), part in world.parts.items())
-        missing = any(not world.part(phase, node).states and node not in world.stopped for node in world.nodes)
-        if touched or missing or world.phases != phase + 1 or any(p >= phase for p in world.coins):
-            raise _Rejected(f"the nodes are not all at the very start of phase {phase}", self.count)
+        if touched or world.phases != phase + 1 or any(p >= phase for p in world.coins):
+            raise _Rejected(f"the nodes are not all at the very start of phase {phase}, or before it", self.count)
         if all(has_output(world, node) for node in world.nodes):
             raise _Rejected("every node has output", self.count)
-        role_of = {node: role for role, node in world.roles.items()}
-        return Counter((world.part(phase, n).state, has_output(world, n), role_of.get(n)) for n in world.nodes)
+        return Situation(world)

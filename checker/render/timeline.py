@@ -9,6 +9,7 @@ from typing import Any
 
 from checker.model import properties as kinds
 from checker.model.values import ordered, show
+from checker.reference.coins import Situation
 from checker.reference.judge import Violation, name_nodes, round_values, witnesses
 from checker.reference.world import World
 from checker.render.events import Event, Recorder, brief, phase_word
@@ -48,8 +49,12 @@ class Timeline:
         self.phase_word = phase_word(world)
         self._loops = _Loops()
         self._walk(recorder, trace.path, "")
-        for section, configuration in self._loops.ends:
-            self._close_loop(section, configuration)
+        for section, situation, whereabouts in self._loops.ends:
+            if start := self._loops.starts.get(situation):
+                section.returns_to = start.number
+                section.ending = (
+                    f"Back at the loop's start (step {start.number}), up to the names of the nodes: {whereabouts}."
+                )
 
     @property
     def title(self) -> str:
@@ -141,7 +146,7 @@ class Timeline:
             section.events.append(event)
             self.read.update(event.uses)
             if isinstance(step, Loop):
-                self._loops.starts.setdefault(_configuration(recorder), event)
+                self._loops.starts.setdefault(Situation(recorder.world), event)
         section.last = recorder.last
         for position, branch in enumerate(path.branches, 1):
             self._walk(recorder.fork(), branch, f"{label}.{position}".lstrip("."))
@@ -156,7 +161,7 @@ class Timeline:
             section.ending = plain(f"Here {' and '.join(ways)}.") if ways else ""
             culprits = tuple(node for nodes in found.values() for node in nodes)
         if self.has_loop:
-            self._loops.ends.append((section, _configuration(recorder)))
+            self._loops.ends.append((section, Situation(world), _whereabouts(recorder)))
             self.evidence.update(recorder.latest.values())
         elif self.violation.stuck:
             self.waits = {node: waits(world, phase, node) for node in culprits}
@@ -171,27 +176,18 @@ class Timeline:
         if self.instance.model._is_numeric:
             self.rounds = [values for after in range(world.phases + 1) if (values := round_values(world, after))]
 
-    def _close_loop(self, section: Section, configuration: Configuration) -> None:
-        start = self._loops.starts.get(configuration)
-        if start is not None:
-            section.returns_to = start.number
-            states = sorted(f"{counted(count, 'node')} with {brief(state)}" for (state, _, _), count in configuration)
-            section.ending = (
-                f"Back at the loop's start (step {start.number}), up to the names of the nodes: {'; '.join(states)}."
-            )
-
-
-Configuration = frozenset[tuple[tuple[Any, bool, str | None], int]]
-
 
 @dataclass
 class _Loops:
-    starts: dict[Configuration, Event] = field(default_factory=dict)
-    ends: list[tuple[Section, Configuration]] = field(default_factory=list)
+    starts: dict[Situation, Event] = field(default_factory=dict)
+    ends: list[tuple[Section, Situation, str]] = field(default_factory=list)
 
 
-def _configuration(recorder: Recorder) -> Configuration:
+def _whereabouts(recorder: Recorder) -> str:
     """The nodes' states without their names."""
-    role_of = {node: role for role, node in recorder.world.roles.items()}
-    views = recorder.views.items()
-    return frozenset(Counter((view.state, bool(view.outputs), role_of.get(node)) for node, view in views).items())
+    newest = recorder.world.phases - 1
+    places = Counter(
+        f"{'still behind, ' * (view.phase < newest and not view.stopped)}with {brief(view.state)}"
+        for view in recorder.views.values()
+    )
+    return "; ".join(sorted(f"{counted(count, 'node')} {place}" for place, count in places.items()))

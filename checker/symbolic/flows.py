@@ -45,7 +45,9 @@ class Flows:
         places = list(dict.fromkeys(map(piece.place_of, piece.automaton.plain_starts)))
         for place in places:
             places += [target for target in dict.fromkeys(m.target for m in piece.moves[place]) if target not in places]
-        self.moves = [(place, move) for place in places for move in piece.moves[place] if not move.is_toss]
+        self.moves = [
+            (place, move) for place in places for move in piece.moves[place] if not move.is_toss or move.target != place
+        ]
         self._lines: list[Line] = []
 
         self.starts = {start: solver.natural("start") for start in piece.automaton.plain_starts}
@@ -147,5 +149,6 @@ class Flows:
         return every(conditions)
 
     def calls_coin(self, at: Snapshot) -> str:
-        callers = [at.counts[place] for place, moves in enumerate(self.slice.moves) if any(m.is_toss for m in moves)]
-        return f"(> {total(callers)} 0)"
+        """A node that has a choice first commits itself, by a toss that leads to another place."""
+        callers = {move.target for moves in self.slice.moves for move in moves if move.is_toss}
+        return f"(> {total(at.counts[place] for place in sorted(callers))} 0)"

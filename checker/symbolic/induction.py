@@ -6,6 +6,7 @@ earlier phases. There are finitely many, so the ones that can follow each other 
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -44,10 +45,17 @@ class Induction:
         self.budget = budget
         self.phases = phases
         size = sizes if isinstance(sizes, Instance) else protocol
-        self.automaton = build(size, budget, Style(late_ack=False, phases=phases))
-        self.wants_runs = isinstance(sizes, Instance)  # whether solutions will be followed to a trace
+        self.automaton = build(size, budget, Style(late_ack=False, phases=phases, commits=protocol.coin == "hidden"))
+        # Whether solutions will be followed to a trace.
+        self.wants_runs = isinstance(sizes, Instance) and len(sizes.fault_counts) == 1
         self._steps: dict[Lens, tuple[Flows, Line]] = {}
         self._successors: dict[tuple[frozenset[Location], bool, Lens], list[Beginning]] = {}
+
+    def among(self, sizes: Instance | str) -> Induction:
+        """For fewer sizes. The automaton is the same."""
+        twin = copy.copy(self)
+        twin.sizes, twin._steps, twin._successors = sizes, {}, {}
+        return twin
 
     def encode(self, lens: Lens, title: str) -> Flows:
         piece = Slice(self.automaton, lens)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 from checker.automaton import questions
+from checker.automaton.graph import Location
 from checker.automaton.slicing import CRASHED, Fact, Lens
 from checker.errors import ModelError
 from checker.model import properties as kinds
@@ -73,6 +74,21 @@ def _solutions(
 def where_predicate_is(
     truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]
 ) -> Iterator[Solution]:
+    return _solutions(
+        induction, *_predicate(truth, induction, claim, keys), keys if questions.needs_history(keys) else None
+    )
+
+
+def can_be(truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]) -> bool:
+    lens, encode = _predicate(truth, induction, claim, keys)
+    flows, _, is_so = encode(lens)
+    cases = ([flows.begins_with(b.present, late_too=not b.is_first), is_so(b)] for b in induction.beginnings(keys))
+    return any(case[1] != "false" and flows.is_possible(every(case)) for case in cases)
+
+
+def _predicate(
+    truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]
+) -> tuple[Lens, Callable[[Lens], Encoding]]:
     at_end = isinstance(claim, kinds.InTheEnd)
     lens = Lens(questions.watched(keys), rest=at_end, reader=claim)
     possible = ordered(questions.possible_facts(claim, keys, induction.automaton))
@@ -104,7 +120,7 @@ def where_predicate_is(
 
         return flows, [line], is_bad
 
-    return _solutions(induction, lens, encode, keys if truth or questions.needs_history(keys) else None)
+    return lens, encode
 
 
 def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Property) -> list[Key]:
@@ -147,13 +163,27 @@ def stuck(induction: Induction, title: str, *, without_output: bool = False) -> 
 
 
 def unbound(induction: Induction, claim: kinds.Binding) -> Iterator[Solution]:
-    def encode(lens: Lens) -> Encoding:
-        flows = induction.encode(lens, claim.name)
-        fork = flows.before_coin()
-        flows.solver.add(flows.calls_coin(fork))
-        one, other = flows.line(fork), flows.line(fork)
-        pairs = itertools.combinations(flows.slice.facts, 2)
-        differ = some(every([flows.shows(one.last, a), flows.shows(other.last, b)]) for a, b in pairs)
-        return flows, [one, other], lambda _: differ
+    return _solutions(induction, _binding_lens(claim), partial(_two_values, induction, claim))
 
-    return _solutions(induction, Lens((("seen", claim.field),), tosses=True, reader=claim), encode)
+
+def is_bound_with_overlap(induction: Induction, claim: kinds.Binding, entries: frozenset[Location]) -> bool:
+    """In a phase that nodes enter in these starts, each whenever the adversary likes."""
+    for lens in induction.lenses(replace(_binding_lens(claim), entries=entries)):
+        flows, _, differ = _two_values(induction, claim, lens)
+        if not flows.is_possible(every([flows.begins_with((), late_too=True), differ(None)]), "with late entries"):
+            return True
+    return False
+
+
+def _binding_lens(claim: kinds.Binding) -> Lens:
+    return Lens((("seen", claim.field),), tosses=True, reader=claim)
+
+
+def _two_values(induction: Induction, claim: kinds.Binding, lens: Lens) -> Encoding:
+    flows = induction.encode(lens, claim.name)
+    fork = flows.before_coin()
+    flows.solver.add(flows.calls_coin(fork))
+    one, other = flows.line(fork), flows.line(fork)
+    pairs = itertools.combinations(flows.slice.facts, 2)
+    differ = some(every([flows.shows(one.last, a), flows.shows(other.last, b)]) for a, b in pairs)
+    return flows, [one, other], lambda _: differ

@@ -36,6 +36,10 @@ def candidate(
         left = [value(flow) - (value(early.flows[n]) if early else 0) for n, flow in enumerate(late.flows)]
         return _in_order(flows, counts, left, faulty)
 
+    if any(
+        value(flow) for line in lines for (_, m), flow in zip(flows.moves, line.last.flows, strict=True) if m.is_toss
+    ):
+        return None  # the explorer follows a node that commits itself before the coin
     fork = lines[0].fork
     stem = between(None, fork or lines[0].last)
     branches = []
@@ -45,7 +49,10 @@ def candidate(
             return None
         assert fork is not None
         place, toss = next(
-            (p, m) for p, own in enumerate(piece.moves) for m in own if m.is_toss and value(fork.counts[p])
+            (p, m)
+            for p, own in enumerate(piece.moves)
+            for m in own
+            if m.is_toss and m.target == p and value(fork.counts[p])
         )
         branches.append(Branch(((place, toss._replace(coin=int(value(line.coin)))), *moves)))
     if stem is None:

@@ -43,9 +43,14 @@ class Timeline:
 
 
 def arrivals(
-    instance: Instance, roles: Mapping[str, int], node: int, runs: Sequence[Timeline], fork: int, budget: Budget
+    instance: Instance,
+    roles: Mapping[str, int],
+    node: int,
+    runs: Sequence[Timeline],
+    forks: Sequence[int],
+    budget: Budget,
 ) -> list[dict[Copy, Fraction]] | None:
-    """For each run, the times of the messages that the node's reads need. The runs are the same until `fork`."""
+    """For each run, the times of the messages that the node's reads need. Until its fork, it is like the last."""
     solver = Solver(budget, "schedule")
     reads = [[*run.reads.get(node, ()), *([(run.end, run.rests[node].views)] if run.rests else [])] for run in runs]
     conjunctions = [atoms for own in reads for _, guard in own for atoms in guard]
@@ -57,11 +62,11 @@ def arrivals(
         repeats = range(1, abs(atom.constant) + 1) if instance.faulty else ()
         copies += [Copy(instance.correct, letter, repeat) for letter in counted for repeat in repeats]
     inboxes = [_Inbox(solver, instance, roles, run, sorted(set(copies))) for run in runs]
-    for inbox, own in zip(inboxes, reads, strict=True):
+    for inbox, before, own, fork in zip(inboxes, [inboxes[0], *inboxes], reads, forks, strict=False):
         for time, guard in own:
             solver.add(inbox.guard(guard, time))
         for copy, arrival in inbox.arrival.items():
-            first = inboxes[0].arrival.get(copy)
+            first = before.arrival.get(copy)
             if first and first != arrival:
                 solver.add(f"(=> (or (< {first} {fork}) (< {arrival} {fork})) (= {first} {arrival}))")
 

@@ -23,11 +23,12 @@ class Sizes:
         solver.define("correct", "(- n faulty)")
         solver.add(f"(and (> n f) (> correct 0) (>= n {len(protocol.model._roles)}))")
         if isinstance(sizes, Instance):
-            solver.add(f"(and (= n {sizes.n}) (= f {sizes.f}) (= faulty {sizes.faulty}))")
+            solver.add(f"(and (= n {sizes.n}) (= f {sizes.f}) (<= {sizes.fault_counts[-1]} faulty {sizes.faulty}))")
         else:
             faulty = Linear.of(("var", "faulty"))
             solver.add(self.condition(lambda: parse(sizes, condition=True).value(n=N, f=F)))
-            solver.add(self.condition(lambda: faulty == parse(protocol.faulty or "f").value(n=N, f=F)))
+            count = protocol.faulty
+            solver.add(self.condition(lambda: faulty == parse(count).value(n=N, f=F)) if count else "(<= faulty f)")
 
     def condition(self, condition: Callable[[], object]) -> str:
         return some(every(map(self.atom, atoms)) for atoms in condition_paths(condition))
@@ -76,3 +77,9 @@ def sizes_meeting(protocol: Protocol, assumption: str, budget: Budget) -> Iterat
     while found and found[0] <= MAX_NODES:
         yield found
         found = sizes.smallest(f"(or (> n {found[0]}) (and (= n {found[0]}) (> f {found[1]})))")
+
+
+def allow_f(protocol: Protocol, sizes: Instance | str, least: int, budget: Budget) -> bool:
+    if isinstance(sizes, Instance):
+        return sizes.f >= least
+    return Sizes(Solver(budget, "assumption"), protocol, sizes).solver.is_possible(f"(>= f {least})")

@@ -14,7 +14,7 @@ from checker.model.watchdog import watchdog
 from checker.reference.judge import round_values, width
 from checker.reference.replay import replay, world_after
 from checker.result import Finding
-from checker.scope import scope
+from checker.scope import scope, scope_of_run
 from checker.symbolic.reals.encoding import Question, Subject
 from checker.symbolic.reals.ending import ending_counterexample, prove_ending
 from checker.symbolic.reals.proofs import NO_EXCEPTION, Proof, least_rate, prove, question_for
@@ -81,7 +81,8 @@ def worst_ratio(instance: Instance, budget: Budget, rounds: int | None = None) -
         raise Undecided(f"there is no ratio, because no node can finish {rounds} round(s)")
     if ratio == 0:
         return ratio, None
-    for run in runs(subject, instance, question, lambda encoding: encoding.reaches(ratio)):
+    sizes = map(instance.with_faulty, instance.fault_counts)
+    for run in (run for size in sizes for run in runs(subject, size, question, lambda each: each.reaches(ratio))):
         if _ratio(run, rounds) == ratio:
             traces = (_as_violation(run, claim, ratio, budget) for claim in claims if claim.rounds == rounds)
             return ratio, next(filter(None, traces), None)
@@ -126,9 +127,7 @@ def _crash(subject: Subject) -> Trace:
 def _violated(trace: Trace) -> Finding:
     found = replay(trace).violation
     assert found is not None
-    return Finding(
-        "violated", scope(trace.instance.protocol, trace.instance), found.sentence, "z3", _counterexample=trace
-    )
+    return Finding("violated", scope_of_run(trace.instance), found.sentence, "z3", _counterexample=trace)
 
 
 def _ratio(trace: Trace, rounds: int) -> Fraction:

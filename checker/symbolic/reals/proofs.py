@@ -12,6 +12,7 @@ from checker.model.instance import Instance
 from checker.symbolic.reals.cohorts import Cohorts
 from checker.symbolic.reals.cuts import CutPoints
 from checker.symbolic.reals.encoding import Question, Subject
+from checker.symbolic.sizes import allow_f
 from checker.trace.steps import CRASH
 
 Proof = Literal["proved", "vacuous"]
@@ -52,13 +53,14 @@ def prove(subject: Subject, question: Question) -> Proof | None:
         cuts = CutPoints(subject, question, both_sides=True)
         if cuts.solver.is_possible(cuts.violation(), obligation=obligation):
             return None
-    if cuts.solver.is_possible():
+    # With f = 0 alone, a node may get somewhere that it never does in the presence of faults.
+    with_faults = "(> f 0)" if allow_f(subject.protocol, subject.sizes, 1, subject.budget) else "true"
+    if cuts.solver.is_possible(with_faults):
         return "proved"
     # Nothing meets the constraints. That is right only if no node gets to where the question looks.
-    if (
-        question.kind in ("raises", "stuck")
-        or Cohorts(subject, question, [2] * question.rounds + [1]).solver.is_possible()
-    ):
+    if question.kind in ("raises", "stuck") or Cohorts(
+        subject, question, [2] * question.rounds + [1]
+    ).solver.is_possible(with_faults):
         raise Undecided("the constraints contradict each other although the model has a run, so they prove nothing")
     return "vacuous"
 

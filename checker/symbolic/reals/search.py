@@ -40,8 +40,8 @@ def counterexample(subject: Subject, question: Question) -> Trace:
 
 
 def open_sizes(subject: Subject, question: Question) -> Iterator[Instance]:
-    """The first sizes, by n and then by f, at which the proof fails. It holds at those that are skipped."""
-    if isinstance(subject.sizes, Instance):
+    """The first sizes at which the proof fails: by n, by f, and the most faults first. It holds at those skipped."""
+    if isinstance(subject.sizes, Instance) and len(subject.sizes.fault_counts) == 1:
         yield subject.sizes
         return
     cuts = CutPoints(subject, question)
@@ -50,7 +50,10 @@ def open_sizes(subject: Subject, question: Question) -> Iterator[Instance]:
         found = cuts.sizes.smallest(every([cuts.violation(), later]))
         if found is None or found[0] > MAX_NODES:
             return
-        yield subject.protocol.at(*found)
+        instance, here = subject.protocol.at(*found), f"(= n {found[0]}) (= f {found[1]})"
+        for count in instance.fault_counts:
+            if cuts.solver.is_possible(f"(and {cuts.violation()} {here} (= faulty {count}))"):
+                yield instance.with_faulty(count)
         later = f"(or (> n {found[0]}) (and (= n {found[0]}) (> f {found[1]})))"
 
 
@@ -74,7 +77,7 @@ def rehearse(subject: Subject) -> None:
     solver, view = cohorts.solver, cohorts.rounds[0][0].view
     varied = every(f"(distinct {a} {b})" for a, b in itertools.combinations(view.values.values(), 2))
     if cohorts.find(every([cohorts.few_finish(), f"(<= n {MAX_NODES})"]), varied):
-        instance = subject.protocol.at(solver.value("n"), solver.value("f"))
+        instance = subject.protocol.at(solver.value("n"), solver.value("f")).with_faulty(solver.value("faulty"))
         try:
             Player(subject, instance, cohorts.plan()).play("finishes", "")
         except IllegalStep as error:
