@@ -16,7 +16,7 @@ class Target(NamedTuple):
     expected: str = "holds"
 
 
-_ONE_PHASE = "--engine explicit --phases 1"
+_ONE_PHASE = "--engine explicit --phases 1 --faulty f"
 TARGETS = (
     Target("--help", 0.3),
     Target(f"check mac-rbc -n 6 -f 1 {_ONE_PHASE}", 10, 10**9),

@@ -9,8 +9,8 @@ from figures import COST, cost, met, table
 from measure import Bench, Run
 from peer_tools import SPIN, STORM, TLC, Peer
 
-V_EQ_U = "check mac-rbc -p v=u --phases 1"
-SHRINK = "check mac-bac -p shrink"
+V_EQ_U = "check mac-rbc -p v=u --phases 1 --faulty f"
+SHRINK = "check mac-bac -p shrink --faulty f"
 
 
 @dataclass(frozen=True)
