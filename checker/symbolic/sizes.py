@@ -23,7 +23,8 @@ class Sizes:
         solver.define("correct", "(- n faulty)")
         solver.add(f"(and (> n f) (> correct 0) (>= n {len(protocol.model._roles)}))")
         if isinstance(sizes, Instance):
-            solver.add(f"(and (= n {sizes.n}) (= f {sizes.f}) (<= {sizes.fault_counts[-1]} faulty {sizes.faulty}))")
+            relation = "=" if len(sizes.fault_counts) == 1 else "<="
+            solver.add(f"(and (= n {sizes.n}) (= f {sizes.f}) ({relation} faulty {sizes.faulty}))")
         else:
             faulty = Linear.of(("var", "faulty"))
             solver.add(self.condition(lambda: parse(sizes, condition=True).value(n=N, f=F)))
