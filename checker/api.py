@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from checker.alarm import GRACE_SECONDS, limited
 from checker.budget import Budget
-from checker.errors import ByzcheckError
+from checker.errors import ByzcheckError, OutOfTime
 from checker.model.definition import Model
 from checker.model.instance import Protocol
 from checker.model.loader import load
@@ -39,10 +40,15 @@ def check(
     strict: bool = False,
 ) -> Result:
     """The verdicts at one size. Counterexamples are saved only if `out` names a folder."""
-    from checker.analysis.check import check_instance
+    budget, names = Budget.within(timeout), _names(properties)
 
-    instance = Protocol.of(load(model), settings, network, coin, faulty, round_rigid).at(n, f)
-    result = check_instance(instance, _names(properties), Budget.within(timeout), engine, phases, _folder(out))
+    def work() -> Result:
+        from checker.analysis.check import check_instance
+
+        instance = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid).at(n, f)
+        return check_instance(instance, names, budget, engine, phases, _folder(out))
+
+    result = _in_time(budget, work, model, names)
     return result._strictly() if strict else _warned(result)
 
 
@@ -62,21 +68,43 @@ def prove(
     strict: bool = False,
 ) -> Result:
     """The verdicts for every n and f that meet the assumption, by default the model's own."""
-    from checker.analysis.prove import prove_protocol
+    budget, names = Budget.within(timeout), _names(properties)
 
-    protocol = Protocol.of(load(model), settings, network, coin, faulty, round_rigid)
-    result = prove_protocol(protocol, assume, _names(properties), Budget.within(timeout), phases, _folder(out))
+    def work() -> Result:
+        from checker.analysis.prove import prove_protocol
+
+        protocol = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid)
+        return prove_protocol(protocol, assume, names, budget, phases, _folder(out))
+
+    result = _in_time(budget, work, model, names)
     return result._strictly() if strict else _warned(result)
 
 
-def replay(trace: File | None, model: File | Model | None = None) -> Replay:
+def replay(trace: File | None, model: File | Model | None = None, *, timeout: float | None = None) -> Replay:
     """Run a saved counterexample again. The answer is true if the violation reproduces, and has a `reason`."""
     from checker.reference.replay import replay_for_user
     from checker.trace.format import read
 
     if trace is None:
         raise ByzcheckError("there is no trace: only a violation has one, and only if `out` named a folder for it")
-    return replay_for_user(read(trace, model))
+    try:
+        return limited(Budget.within(timeout), lambda: replay_for_user(read(trace, model)))
+    except OutOfTime as limit:  # a false answer would read as "the bug is mended"
+        raise ByzcheckError(f"the replay did not finish: {limit}") from None
+
+
+def _load(model: File | Model, names: list[str], budget: Budget) -> Model:
+    loaded = load(model)
+    budget.settle(Result._of_nothing(loaded._name, names or loaded._properties))
+    return loaded
+
+
+def _in_time(budget: Budget, work: Callable[[], Result], model: File | Model, names: list[str]) -> Result:
+    try:
+        return limited(budget, work, GRACE_SECONDS)
+    except OutOfTime as limit:
+        so_far = Result._of_nothing(str(model), names) if budget.so_far is None else budget.so_far
+        return so_far._cut_short(str(limit))
 
 
 def _warned(result: Result) -> Result:

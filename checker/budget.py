@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
-import os
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
+from weakref import WeakMethod
 
-from checker.errors import ByzcheckError, OutOfBudget, Undecided
+from checker.errors import ByzcheckError, OutOfBudget, OutOfTime, Undecided
+from checker.machine import container_room
+from checker.machine import core_count as core_count
 
+if TYPE_CHECKING:
+    from checker.result import Result
+    from checker.trace.steps import Trace
+
+TIME_RAN_OUT = "the time limit ran out"
 REDUCTIONS = ("por", "symmetry", "dead-data", "lazy-delivery")
 
 
@@ -30,6 +39,12 @@ class Budget:
     activity: str = ""
     states: int = 0  # stored so far for the current property
     interrupted: bool = False
+    # What outlives a cancellation: the verdicts so far, the run that is being shrunk, and searches to be saved.
+    so_far: Result | None = field(default=None, repr=False)
+    on_settled: Callable[[Result], None] | None = field(default=None, repr=False)
+    replayed: list[tuple[Trace, str]] = field(default_factory=list, repr=False)
+    savers: list[WeakMethod[Callable[[], None]]] = field(default_factory=list, repr=False)
+    while_saving: Callable[[], AbstractContextManager[None]] = field(default=nullcontext, repr=False)
 
     @staticmethod
     def within(seconds: float | None) -> Budget:
@@ -56,11 +71,41 @@ class Budget:
     def seconds_left(self) -> float | None:
         return None if self.deadline is None else self.deadline - time.monotonic()
 
-    def check_time(self) -> None:
+    @contextmanager
+    def turn(self, seconds: float) -> Iterator[None]:
+        """Bring the deadline forward for a while."""
+        deadline, max_states = self.deadline, self.max_states
+        if seconds < math.inf:
+            self.deadline = min(time.monotonic() + seconds, deadline or math.inf)
+        try:
+            yield
+        finally:
+            self.deadline, self.max_states = deadline, max_states  # a cancellation may have cut `at_most` short
+
+    def overtime(self, seconds: float) -> Budget:
+        """For work on the answer, which may go on a little after the time limit or Ctrl-C."""
+        end = time.monotonic() if self.interrupted else self.deadline
+        return Budget(None if end is None else end + seconds)
+
+    def why_stop(self) -> str:
         if self.interrupted:
-            raise OutOfBudget("interrupted")
-        if self.deadline is not None and time.monotonic() >= self.deadline:
-            raise OutOfBudget("the time limit ran out")
+            return "interrupted"
+        return TIME_RAN_OUT if self.deadline is not None and time.monotonic() >= self.deadline else ""
+
+    def check_time(self) -> None:
+        """Only for deciding what a failure means. It is `checker.alarm` that stops work."""
+        if reason := self.why_stop():
+            raise OutOfTime(reason)
+
+    def settle(self, so_far: Result) -> None:
+        self.so_far = so_far
+        if self.on_settled:
+            self.on_settled(so_far)
+
+    def save_searches(self) -> None:
+        while self.savers:
+            if save := self.savers.pop()():
+                save()
 
     def spend(self, states: int) -> None:
         self.states += states
@@ -76,19 +121,5 @@ class Budget:
         if self.max_memory is not None:
             if psutil.Process().memory_info().rss + about_to_take > self.max_memory:
                 raise OutOfBudget(f"the memory limit of {self.max_memory // 2**20:,} MB was reached")
-        elif about_to_take > 0.7 * min(psutil.virtual_memory().available, _container_room()):
+        elif about_to_take > 0.7 * min(psutil.virtual_memory().available, container_room()):
             raise OutOfBudget("the machine's free memory would not hold more states")
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _container_room() -> float:
-    """What a Linux control group still allows, which can be far less than the host has free."""
-    group = Path("/sys/fs/cgroup")
-    try:
-        statistics = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-        return int((group / "memory.max").read_text()) - int(statistics["anon"])
-    except (OSError, ValueError, KeyError):
-        return float("inf")

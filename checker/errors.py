@@ -37,6 +37,10 @@ class OutOfBudget(Undecided):
     """Time, memory or the state limit ran out, or the user interrupted."""
 
 
+class OutOfTime(OutOfBudget):
+    """The time limit ran out, or the user interrupted."""
+
+
 class Cancelled(BaseException):
     """Time is up, or the user interrupted. It can be raised anywhere, so no `except Exception` may swallow it."""
 

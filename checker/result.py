@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal
@@ -9,6 +10,7 @@ from typing import Any, ClassVar, Literal
 from checker.trace.steps import Trace
 
 Verdict = Literal["holds", "violated", "inconclusive"]
+UNFINISHED = "unfinished"  # stands for the reason, while the work goes on
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,23 @@ class Result:
                 how = "vacuously" if finding.vacuous else "in less than the default scope"
                 findings[name] = replace(finding, verdict="inconclusive", reason=f"it holds only {how}")
         return replace(self, properties=findings)
+
+    @staticmethod
+    def _of_nothing(model: str, names: Iterable[str]) -> Result:
+        return Result(model, dict.fromkeys(names, Finding("inconclusive", "nothing settled", UNFINISHED)))
+
+    def _cut_short(self, reason: str) -> Result:
+        """The verdicts so far, as the answer of a command that did not reach its end. That is never a pass."""
+        findings = {
+            name: replace(finding, reason=reason)
+            if finding.reason == UNFINISHED
+            else replace(finding, verdict="inconclusive", reason=f"{reason} before the last checks")
+            if self.verdict == "holds"
+            else finding
+            for name, finding in self.properties.items()
+        }
+        warnings = [warning.replace(f": {UNFINISHED}", f": {reason}") for warning in self.warnings]
+        return Result(self.model, findings, tuple(warnings) if findings else (f"nothing was checked: {reason}",))
 
     def __bool__(self) -> bool:
         if self.verdict != "holds":

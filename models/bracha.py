@@ -1,6 +1,7 @@
 """Bracha's reliable broadcast of one of two values, from a sender who may be faulty.
 
 G. Bracha, "Asynchronous Byzantine agreement protocols", Information and Computation 75(2), 1987.
+Transcriptions of Figure 1 give the ECHO threshold as a bare (n+t)/2. We follow the proof, which needs more than that.
 Try `-n 5 -f 1 --set "echo_quorum=ceil((n+f)/2)"`: rounding the wrong way is harmless at n = 3f+1.
 """
 

@@ -31,12 +31,17 @@ def p_end(p: Params) -> int:
     return last
 
 
+def last_round(p: Params) -> int:
+    """The listing runs rounds 0 to p_end, which is one more than the p_end rounds of Theorem 8."""
+    return p_end(p) if p.extra_round else max(0, p_end(p) - 1)
+
+
 model = Model(
     start=Node,
     messages=[Value],
     inputs=REALS,
     value="v",
-    last_phase=p_end,
+    last_phase=last_round,
     network="mac",
     assume="n >= 5f+2",
     parameters={
@@ -45,6 +50,7 @@ model = Model(
         "rate": "3/4",
         "distinct": True,  # one value per sender counts
         "epsilon": "1/10",
+        "extra_round": True,
     },
 )
 

@@ -44,6 +44,7 @@ def test_the_quick_claims_hold_and_can_be_improved(capsys, monkeypatch):
     assert all(rows[name]["verdict"] == "holds" and rows[name]["scope"].startswith("every") for name in of_the_paper)
     assert {name: row["verdict"] for name, row in rows.items() if name not in of_the_paper} == {
         "Theorem 18, played out": "violated",
+        "Theorem 8, to the letter": "violated",
         "Worst ratio at n = 7": "ratio 1/4",
         "Worst ratio at n = 8": "ratio 1/4",
         "Worst ratio at n = 9": "ratio 3/4",
@@ -55,7 +56,7 @@ def test_the_quick_claims_hold_and_can_be_improved(capsys, monkeypatch):
     traces = [row["trace"] for row in rows.values() if row["trace"] or row["verdict"] == "violated"]
     assert all(map(checker.replay, traces))
     links = re.findall(r'href="([^"]+\.html)"', Path("report/audit.html").read_text())
-    assert len(links) == len(traces) == 7
+    assert len(links) == len(traces) == 8
     assert all(Path("report", link).is_file() for link in links)
 
 

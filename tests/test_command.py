@@ -118,7 +118,7 @@ def test_help_loads_no_engine():
 
 def test_a_failed_assertion_prints_the_counterexample(tmp_path):
     (tmp_path / "test_mine.py").write_text("import checker\ndef test():\n    assert checker.check('bracha', 3, 1)\n")
-    command = [sys.executable, "-m", "pytest", "-p", "no:byzcheck", "-p", "checker.pytest_plugin", "test_mine.py"]
+    command = [sys.executable, "-m", "pytest", "-p", "no:byzcheck", "-p", "byzcheck_pytest", "test_mine.py"]
     assert "Inputs:" in subprocess.run(command, capture_output=True, text=True).stdout
 
 

@@ -79,7 +79,7 @@ def test_the_memory_limit_says_what_was_covered_and_what_grows(capsys):
 
 
 def test_the_default_memory_limit_respects_a_container(capsys, monkeypatch):
-    monkeypatch.setattr("checker.budget._container_room", lambda: 2_000_000)
+    monkeypatch.setattr("checker.budget.container_room", lambda: 2_000_000)
     assert_cut_short(run_command(capsys, *ENDLESS), "the machine's free memory would not hold more states")
 
 
@@ -111,11 +111,11 @@ def test_ctrl_c_ends_a_z3_query_and_the_properties_after_it(tmp_path):
     assert [found["reason"] for found in ran.json["properties"].values()] == ["interrupted"] * 2
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=["ctrl-c", "term", "kill-9"])
 def test_a_checkpoint_resumes_to_the_same_trace(tmp_path, undisturbed, number):
     with held(IN_A_SEARCH, tmp_path, *FAILS_LATE, "--checkpoint", "saved") as process:
         stopped = after_signal(process, number)
-    if number == signal.SIGINT:
+    if number != signal.SIGKILL:
         assert_cut_short(stopped, "interrupted")
     else:
         assert (stopped.status, stopped.out) == (-signal.SIGKILL, "")

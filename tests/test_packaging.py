@@ -13,8 +13,9 @@ ROOT = Path(__file__).parent.parent
 def test_the_wheel_has_one_package_and_its_models(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
+    top_level = {"checker", "byzcheck_pytest.py"}
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert {name.split("/")[0] for name in wheel.namelist() if ".dist-info" not in name} == {"checker"}
+        assert {name.split("/")[0] for name in wheel.namelist() if ".dist-info" not in name} == top_level
         assert "checker/py.typed" in wheel.namelist()
         wheel.extractall(tmp_path / "site")
     code = "import checker; print(checker.__file__); assert checker.prove('srikanth-toueg')"

@@ -63,7 +63,8 @@ class Engine(ABC):
         try:
             trace = self.counterexample(claim)
         except Undecided as doubt:
-            if isinstance(claim, kinds.Termination) and self.automaton.flips_locally and type(doubt) is not OutOfBudget:
+            is_limit = isinstance(doubt, OutOfBudget)
+            if isinstance(claim, kinds.Termination) and self.automaton.flips_locally and not is_limit:
                 raise Undecided("it may rest on local coins, which the analysis hands to the adversary") from None
             raise
         if trace:

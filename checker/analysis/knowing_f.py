@@ -133,7 +133,6 @@ class _Runs:
 
     def until_violation(self, claim: StaysInRange, budget: Budget) -> Violation | None:
         for step in itertools.islice(self._schedule(), _STEPS_PER_PAIR * len(self.honest.nodes) ** 2):
-            budget.check_time()
             self.honest.apply(step)
             self.honest_steps.append(step)
             if self.honest.crash:

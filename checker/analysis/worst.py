@@ -16,7 +16,7 @@ from checker.model import properties as kinds
 from checker.model.instance import Instance
 from checker.scope import scope
 from checker.trace.steps import Trace
-from checker.trace.store import save
+from checker.trace.store import save_or_warn as save
 
 _PHASES_SHOWN = 6
 _MOST_PHASES = 200

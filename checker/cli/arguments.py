@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from checker.budget import REDUCTIONS
 from checker.errors import ByzcheckError
 
+DEFAULT_OUT = Path("traces")
 _EXIT_STATUS = "exit status: 0 holds, 1 violated, 2 bad call, model or file, 3 inconclusive"
 
 
@@ -82,7 +83,7 @@ _OPTIONS: dict[str, tuple[list[str], dict[str, Any]]] = {
         ["--checkpoint"],
         {"type": Path, "metavar": "DIR", "help": "save the search there, and resume from it"},
     ),
-    "timeout": (["--timeout"], {"type": float, "metavar": "SECONDS"}),
+    "timeout": (["--timeout"], {"type": float, "metavar": "SECONDS", "help": "for the whole command"}),
     "max_states": (["--max-states"], {"type": _positive, "metavar": "N", "help": "for each property"}),
     "max_memory": (
         ["--max-memory"],
@@ -93,7 +94,7 @@ _OPTIONS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "html": (["--html"], {"type": Path, "metavar": "FILE", "help": "write a self-contained page"}),
     "out": (
         ["--out"],
-        {"type": Path, "default": Path("traces"), "metavar": "DIR", "help": "where traces go (default: traces)"},
+        {"type": Path, "default": DEFAULT_OUT, "metavar": "DIR", "help": "where traces go (default: traces)"},
     ),
     "json": (["--json"], {"action": "store_true", "help": "print one JSON object"}),
 }
@@ -116,7 +117,7 @@ def parser() -> argparse.ArgumentParser:
     search = ("phases", "engine", "without", "emit_smt", "checkpoint", "strict")
     command("check", "check the properties at one size", "model", "n", "f", "property", *_PROTOCOL, *search, *_RUN)
 
-    add = command("replay", "run a saved counterexample again, step by step", "html", "json")
+    add = command("replay", "run a saved counterexample again, step by step", "html", "timeout", "json")
     add("trace", metavar="TRACE")
     add("--model", metavar="PATH", help="the model's file, unless it is bundled")
     add("--step", action="store_true", help="move forward and back")

@@ -9,24 +9,26 @@ from dataclasses import replace
 from typing import Any
 
 from checker.analysis.audit import Row, audit, read_claims
+from checker.analysis.jobs.runner import Runner
 from checker.cli.common import print_lines
-from checker.cli.tables import conclude, print_notes, print_table, running_jobs, saved, verdict_cell
+from checker.cli.tables import conclude, print_notes, print_table, saved, verdict_cell, with_jobs, write_page
 from checker.render.findings import Part
-from checker.render.report import Cell, Table, write_report
+from checker.render.report import Cell, Table
 from checker.render.text import plain
 
 
 def run(args: argparse.Namespace) -> int:
     source, claims = read_claims()
-    with running_jobs(args) as runner:
+
+    def work(runner: Runner) -> tuple[list[Row], dict[str, list[Row]], str]:
         rows = [replace(row, finding=saved(row.finding, args.out)) for row in audit(claims, runner)]
-    sections = {
-        row.claim.section: [other for other in rows if other.claim.section == row.claim.section] for row in rows
-    }
-    if args.html:
-        write_report(args.html, f"Audit of {source}", [_table(*section) for section in sections.items()])
+        sections = {row.claim.section: [own for own in rows if own.claim.section == row.claim.section] for row in rows}
+        tables = [_table(*section) for section in sections.items()]
+        return rows, sections, write_page(args.html, f"Audit of {source}", tables, runner.budget)
+
+    rows, sections, no_page = with_jobs(args, work)
     doubts = [row.doubt for row in rows if row.doubt]
-    doubt = f"{len(doubts)} of {len(rows)} claims are not settled ({doubts[0]})" if doubts else ""
+    doubt = f"{len(doubts)} of {len(rows)} claims are not settled ({doubts[0]})" if doubts else no_page
     if args.json:
         return conclude({"source": source, "claims": list(map(_as_json, rows))}, doubt)
     print_notes([source])

@@ -10,11 +10,12 @@ from typing import Any
 from checker.analysis.bounds import Bounds, Sweep, find_bounds
 from checker.analysis.jobs.job import Answer
 from checker.analysis.jobs.questions import doubt_of, outcome
+from checker.analysis.jobs.runner import Runner
 from checker.cli.common import print_lines, protocol_from
-from checker.cli.tables import conclude, print_notes, print_table, running_jobs, saved, verdict_cell
+from checker.cli.tables import conclude, print_notes, print_table, saved, verdict_cell, with_jobs, write_page
 from checker.errors import ByzcheckError
 from checker.render.findings import finding_lines
-from checker.render.report import Cell, Table, write_report
+from checker.render.report import Cell, Table
 from checker.result import Finding
 
 MAX_FAULTS = 100
@@ -22,8 +23,8 @@ Shown = dict[tuple[int, int], dict[str, Finding]]  # by (f, n), the counterexamp
 
 
 def run(args: argparse.Namespace) -> int:
-    protocol, faults = protocol_from(args), _faults(args.f)
-    with running_jobs(args) as runner:
+    def work(runner: Runner) -> tuple[Bounds, Shown, list[Table], str]:
+        protocol, faults = protocol_from(args), _faults(args.f)
         bounds = find_bounds(protocol, faults, args.property, runner, args.engine, args.phases)
         shown = {
             (sweep.f, n): {name: saved(finding, args.out) for name, finding in sweep.violations(n).items()}
@@ -31,10 +32,14 @@ def run(args: argparse.Namespace) -> int:
             for n in filter(None, [sweep.failing_below, *sweep.failing_above])
         }
         tables = [_table(bounds, sweep) for sweep in bounds.sweeps]
-        if args.html:
-            write_report(args.html, f"Bounds of {protocol.model._name}", [_summary_table(bounds), *tables])
+        title = f"Bounds of {protocol.model._name}"
+        no_page = write_page(args.html, title, [_summary_table(bounds), *tables], runner.budget)
+        return bounds, shown, tables, bounds.doubt or no_page
+
+    bounds, shown, tables, doubt = with_jobs(args, work)
+    protocol = bounds.protocol
     if args.json:
-        return conclude(_as_json(bounds, shown), bounds.doubt)
+        return conclude(_as_json(bounds, shown), doubt)
     model_file = None if protocol.model._is_bundled else args.model
     for sweep, table in zip(bounds.sweeps, tables, strict=True):
         print_table(table)
@@ -42,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
             print_lines(line for name, found in findings.items() for line in finding_lines(name, found, model_file))
         print()
     print_notes([f"{protocol.model._name}: the least n is {_leasts(bounds)}.", *_summary(bounds)])
-    return conclude(None, bounds.doubt)
+    return conclude(None, doubt)
 
 
 def _faults(text: str) -> range:
@@ -119,7 +124,7 @@ def _listed(sizes: Iterable[int]) -> str:
 def _as_json(bounds: Bounds, shown: Shown) -> dict[str, Any]:
     def size(f: int, n: int, answer: Answer) -> dict[str, Any]:
         verdicts = {name: verdict_cell(finding).text for name, finding in answer.findings.items()}
-        traces = {name: str(finding.trace) for name, finding in shown.get((f, n), {}).items()}
+        traces = {name: str(found.trace) for name, found in shown.get((f, n), {}).items() if found.trace}
         return {"verdict": outcome(answer), "properties": verdicts, "traces": traces}
 
     return {

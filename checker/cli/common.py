@@ -7,15 +7,22 @@ import json
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from typing import Any
+from typing import Any, TypeVar
 
+from checker.alarm import GRACE_SECONDS, limited, ticking
 from checker.budget import Budget
+from checker.cli import supervisor
+from checker.cli.arguments import DEFAULT_OUT
+from checker.errors import ByzcheckError
+from checker.files import check_writable
 from checker.model.instance import Protocol
 from checker.model.loader import load
 from checker.render.findings import Part
 from checker.render.text import plain
+
+T = TypeVar("T")
 
 
 def protocol_from(args: argparse.Namespace) -> Protocol:
@@ -27,19 +34,28 @@ def protocol_from(args: argparse.Namespace) -> Protocol:
 def working(args: argparse.Namespace) -> Iterator[Budget]:
     """The budget of a command. Meanwhile a terminal shows progress, and Ctrl-C ends the work in good order."""
     budget = Budget.within(args.timeout)
-    budget.max_states, budget.max_memory = args.max_states, args.max_memory
-    budget.workers = min(args.workers or budget.workers, 256)
+    budget.max_states, budget.max_memory = getattr(args, "max_states", None), getattr(args, "max_memory", None)
+    budget.workers = min(getattr(args, "workers", None) or budget.workers, 256)
+    budget.while_saving = supervisor.excused
+    if getattr(args, "out", None) is DEFAULT_OUT:  # a folder that the user named is refused, with an error
+        try:
+            check_writable(args.out)
+        except ByzcheckError as error:
+            print(f"byzcheck: warning: no trace will be saved: {plain(str(error))}", file=sys.stderr)
+            args.out = None
     budget.without = frozenset(getattr(args, "without", ()))
     budget.emit_smt, budget.checkpoint = getattr(args, "emit_smt", None), getattr(args, "checkpoint", None)
 
     def interrupt(*_: object) -> None:
-        if budget.interrupted:
-            raise KeyboardInterrupt
         budget.interrupted = True
 
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
+            for number in supervisor.STOP_SIGNALS:
+                stack.callback(signal.signal, number, signal.signal(number, interrupt))
+        supervisor.tell(deadline=budget.deadline)
+        stack.callback(supervisor.tell, deadline=None, answer="")
+        stack.enter_context(ticking())
         if sys.stderr.isatty():
             from rich.console import Console
             from rich.text import Text
@@ -50,6 +66,12 @@ def working(args: argparse.Namespace) -> Iterator[Budget]:
             )
         stack.enter_context(redirect_stdout(sys.stderr))  # a print in a model must not spoil the answer
         yield budget
+
+
+def in_time(args: argparse.Namespace, work: Callable[[Budget], T]) -> T:
+    """Do a command's work within its limits. Work that is cancelled raises OutOfTime."""
+    with working(args) as budget:
+        return limited(budget, lambda: work(budget), GRACE_SECONDS)
 
 
 def print_json(answer: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
+from checker.cli.common import in_time
 from checker.errors import ByzcheckError
 from checker.files import write_atomically
 from checker.reference.replay import Replay, replay_for_user
@@ -30,28 +31,41 @@ def run(args: argparse.Namespace) -> int:
     if args.json and args.step:
         raise ByzcheckError("--step is interactive, so it cannot be combined with --json")
     exports = _exports(args)
+    console = Console(file=sys.stdout)
+    width = min(console.width, _WIDEST)
+    trace, result, text, stepper = in_time(args, lambda _: _replay(args, exports, console, width))
+    print(text, end="")
+    if stepper:
+        _step_through(console, stepper)
+    if exports:
+        written = [f"Wrote {plain(str(file))}" for file in exports.values()]
+        print("\n".join(written) if result else "Nothing was exported.", file=sys.stderr)
+    if args.json:
+        print(json.dumps(_summary(trace, result)))
+    return 0 if result.violation else 1
+
+
+def _replay(
+    args: argparse.Namespace, exports: dict[str, Path], console: Console, width: int
+) -> tuple[Trace, Replay, str, Stepper | None]:
+    """All that the time limit covers: everything but waiting for the reader."""
     trace = read(args.trace, args.model)
     result = replay_for_user(trace)
-    console = Console()
-    width = min(console.width, _WIDEST)
+    lines: Iterable[Line] = ()
+    stepper = None
     if result.violation is None:
-        if not args.json:
-            _print(console, wrapped(f"The violation does not reproduce: {plain(result.rejection)}", width, "bold"))
-        if exports:
-            print("Nothing was exported.", file=sys.stderr)
+        lines = wrapped(f"The violation does not reproduce: {plain(result.rejection)}", width, "bold")
     elif exports or not args.json:
         timeline = Timeline(trace, result.violation)
         for kind, file in exports.items():
             write_atomically(file, _export(kind, timeline, args.full))
         if args.step:
-            _step_through(console, Stepper(timeline, full=args.full, width=width))
+            stepper = Stepper(timeline, full=args.full, width=width)
         elif not args.json:
-            _print(console, story_lines(timeline, full=args.full, width=width))
-        for file in exports.values():
-            print(f"Wrote {plain(str(file))}", file=sys.stderr)
-    if args.json:
-        print(json.dumps(_summary(trace, result)))
-    return 0 if result.violation else 1
+            lines = story_lines(timeline, full=args.full, width=width)
+    with console.capture() as text:
+        _print(console, () if args.json else lines)
+    return trace, result, text.get(), stepper
 
 
 def _exports(args: argparse.Namespace) -> dict[str, Path]:

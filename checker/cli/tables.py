@@ -4,39 +4,61 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from checker.alarm import GRACE_SECONDS, limited, spared
 from checker.analysis.jobs.runner import Runner, runner_for
-from checker.cli.common import print_json, print_lines, working
+from checker.budget import Budget
+from checker.cli import supervisor
+from checker.cli.common import in_time, print_json, print_lines
 from checker.cli.main import EXIT_STATUS
-from checker.errors import ByzcheckError
+from checker.errors import ByzcheckError, OutOfTime
 from checker.files import check_writable
 from checker.render.findings import STYLES, Part
-from checker.render.report import Cell, Table
+from checker.render.report import Cell, Table, write_report
 from checker.render.text import plain
 from checker.result import Finding
-from checker.trace.store import save
+from checker.trace.store import save_or_warn
 
+T = TypeVar("T")
 _WIDTH_OF_A_PIPE = 140
 
 
-@contextmanager
-def running_jobs(args: argparse.Namespace) -> Iterator[Runner]:
-    check_writable(args.out)
-    if html := getattr(args, "html", None):
-        check_writable(html.parent)
-        if html.is_dir():
-            raise ByzcheckError(f"cannot write {str(html)!r}: it is a folder")
-    with working(args) as budget, runner_for(budget, args.scheduler) as runner:
-        yield runner
+def with_jobs(args: argparse.Namespace, work: Callable[[Runner], T]) -> T:
+    """Do a command's work within its limits, with a runner for its jobs."""
+
+    def run(budget: Budget) -> T:
+        if args.out:
+            check_writable(args.out)
+        if html := getattr(args, "html", None):
+            check_writable(html.parent)
+            if html.is_dir():
+                raise ByzcheckError(f"cannot write {str(html)!r}: it is a folder")
+        with runner_for(budget, args.scheduler) as runner:
+            runner.on_answer = supervisor.tell
+            return work(runner)
+
+    return in_time(args, run)
 
 
-def saved(finding: Finding, out: Path) -> Finding:
-    return replace(finding, trace=save(finding._counterexample, out)) if finding._counterexample else finding
+def saved(finding: Finding, out: Path | None) -> Finding:
+    trace = finding._counterexample
+    return replace(finding, trace=spared(lambda: save_or_warn(trace, out))) if trace else finding
+
+
+def write_page(file: Path | None, title: str, tables: Sequence[Table], budget: Budget) -> str:
+    """Why the page is missing, if it is. The answer is printed all the same."""
+    try:
+        if file:
+            supervisor.tell()
+            limited(budget.overtime(1.5 * GRACE_SECONDS), lambda: write_report(file, title, list(tables)))
+    except (OutOfTime, ByzcheckError) as error:
+        print(f"byzcheck: warning: the page was not written: {plain(str(error))}", file=sys.stderr)
+        return f"the page was not written: {error}"
+    return ""
 
 
 def verdict_cell(finding: Finding) -> Cell:

@@ -9,15 +9,14 @@ from typing import Any
 from checker.analysis.jobs.questions import doubt_of, outcome
 from checker.analysis.tune import Choice, Step, Tuning, condition_text, tune
 from checker.cli.common import print_lines, protocol_from
-from checker.cli.tables import conclude, print_notes, running_jobs, saved
+from checker.cli.tables import conclude, print_notes, saved, with_jobs
 from checker.render.findings import finding_lines
 from checker.result import Finding
 
 
 def run(args: argparse.Namespace) -> int:
-    protocol = protocol_from(args)
-    with running_jobs(args) as runner:
-        tuning = tune(protocol, args.over, args.property, runner)
+    tuning = with_jobs(args, lambda runner: tune(protocol_from(args), args.over, args.property, runner))
+    protocol = tuning.protocol
     weaker = [
         (step, {name: saved(f, args.out) for name, f in step.answer.findings.items() if f.verdict == "violated"})
         for step in tuning.weaker
@@ -77,7 +76,7 @@ def _as_json(tuning: Tuning, weaker: list[tuple[Step, dict[str, Finding]]]) -> d
                 "choice": step.choice,
                 "condition": step.condition,
                 "verdict": outcome(step.answer),
-                "traces": {name: str(finding.trace) for name, finding in violations.items()},
+                "traces": {name: str(finding.trace) for name, finding in violations.items() if finding.trace},
             }
             for step, violations in weaker
         ],

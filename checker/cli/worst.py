@@ -6,19 +6,20 @@ import argparse
 from collections.abc import Iterator
 
 from checker.analysis.worst import Worst, worst_case
-from checker.cli.common import print_json, print_lines, protocol_from, working
+from checker.cli.common import in_time, print_json, print_lines, protocol_from
+from checker.model.loader import bundled_models
 from checker.render.findings import Part, replay_command
 from checker.render.text import plain
 
 
 def run(args: argparse.Namespace) -> int:
-    instance = protocol_from(args).at(args.n, args.f)
-    with working(args) as budget:
-        worst = worst_case(instance, budget, args.phases, args.out)
+    worst = in_time(
+        args, lambda budget: worst_case(protocol_from(args).at(args.n, args.f), budget, args.phases, args.out)
+    )
     if args.json:
         print_json(worst.to_json())
     else:
-        print_lines(_lines(worst, None if instance.model._is_bundled else args.model))
+        print_lines(_lines(worst, None if args.model in bundled_models() else args.model))
     return 0
 
 

@@ -6,15 +6,14 @@ fault-free node's place. With symmetry the slots are sorted, so a state is a mul
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from checker.explorer.compiling import compiled, entry_point
+
 Array = NDArray[Any]
-F = TypeVar("F", bound=Callable[..., Any])
 
 COIN_BITS = 3  # the lowest two bits: 0 before the toss, then 1 + the coin
 # The columns of Tables.moves.
@@ -22,14 +21,6 @@ TARGET, GUARD, READER, FACTS, COIN_BEFORE, COIN_AFTER = range(6)
 ALWAYS = -1  # the number of the guard that is true
 _READ_AHEAD = 64
 _FITS_IN_CACHE = 1 << 17
-
-
-def _compiled(function: F) -> F:
-    try:
-        compiled: F = numba.njit(cache=True, nogil=True)(function)
-    except RuntimeError:  # there is no folder to cache in
-        compiled = numba.njit(nogil=True)(function)
-    return compiled
 
 
 class Tables(NamedTuple):
@@ -57,7 +48,7 @@ class Tables(NamedTuple):
     part_letters: Array
 
 
-@_compiled
+@compiled
 def _home(slots: Array, batch: Array, at: int) -> int:
     code = np.uint64(0)
     for word in range(batch.shape[1]):
@@ -67,7 +58,7 @@ def _home(slots: Array, batch: Array, at: int) -> int:
     return np.int64(code >> np.uint64(32)) & (len(slots) - 1)  # type: ignore[return-value]
 
 
-@_compiled
+@compiled
 def _find(rows: Array, slots: Array, batch: Array, at: int) -> int:
     """The slot that holds batch[at], or the empty one where it belongs. Rows are compared in full."""
     slot, last = _home(slots, batch, at), len(slots) - 1
@@ -81,7 +72,7 @@ def _find(rows: Array, slots: Array, batch: Array, at: int) -> int:
     return slot
 
 
-@_compiled
+@entry_point
 def insert(rows: Array, origins: Array, slots: Array, size: int, batch: Array, batch_origins: Array) -> int:
     """Append the rows that are new, in order. Returns the new size."""
     ahead = np.empty(_READ_AHEAD, np.int64)
@@ -103,13 +94,13 @@ def insert(rows: Array, origins: Array, slots: Array, size: int, batch: Array, b
     return size
 
 
-@_compiled
+@entry_point
 def look_up(rows: Array, slots: Array, batch: Array, numbers: Array) -> None:
     for at in range(len(batch)):
         numbers[at] = slots[_find(rows, slots, batch, at)] - 1
 
 
-@_compiled
+@entry_point
 def expand(t: Tables, rows: Array, begin: int, end: int, out: Array, causes: Array) -> tuple[int, int]:
     """Write the successors of rows[begin:end] to `out`, and (state, slot, move) for each to `causes`.
 
@@ -200,7 +191,7 @@ def expand(t: Tables, rows: Array, begin: int, end: int, out: Array, causes: Arr
     return end, count
 
 
-@_compiled
+@entry_point
 def project(t: Tables, rows: Array, out: Array, origins: Array) -> int:
     """What a question sees of each state: its facts, and its labels in order."""
     nodes, slot_word, slot_shift, label = len(t.slot_word), t.slot_word, t.slot_shift, t.label
@@ -225,7 +216,7 @@ def project(t: Tables, rows: Array, out: Array, origins: Array) -> int:
     return count
 
 
-@_compiled
+@entry_point
 def propagate(sources: Array, targets: Array, marks: Array) -> None:
     """Give each state the marks of every state that it can reach."""
     changed = True

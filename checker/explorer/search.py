@@ -9,13 +9,15 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, NamedTuple
+from weakref import WeakMethod
 
 import numpy as np
 
+from checker import alarm
 from checker.automaton.plan import Moves
 from checker.automaton.slicing import Fact, Move
 from checker.budget import Budget
-from checker.errors import OutOfBudget
+from checker.errors import Cancelled, OutOfBudget
 from checker.explorer import checkpoint, kernel
 from checker.explorer.kernel import Array
 from checker.explorer.store import Store, without_repeats
@@ -28,6 +30,7 @@ _CHUNK = 1 << 17
 _PIECE = 1 << 12
 _SAVE_EVERY_SECONDS = 5.0
 _WORTH_SAVING = 20_000  # states
+_Taken = tuple[tuple[Array, Array], list[tuple[Array, Array]]]  # a piece's outcomes, and its successors
 
 
 class Outcome(NamedTuple):
@@ -57,6 +60,8 @@ class Search:
             rows, origins, self._expanded = checkpoint.restore(self._file)
             self.states.add(rows, origins)
             self._saved = self._expanded
+        if self._file:
+            budget.savers.append(WeakMethod(self._save))
 
     def outcomes(self) -> Iterator[Outcome]:
         """Each different outcome, as soon as the search reaches it."""
@@ -118,7 +123,10 @@ class Search:
             self.budget.spend(self.states.size - counted)
         except OutOfBudget as limit:
             self._save()
-            raise OutOfBudget(f"{limit} at depth {len(self.path_to(self.states.size - 1))}{self._growth()}") from None
+            raise type(limit)(f"{limit}{self._how_far()}") from None
+        except Cancelled:
+            alarm.explain(alarm.spared(self._how_far))
+            raise
         is_finished = self._projected == self.states.size
         if (is_finished and self.states.size > _WORTH_SAVING) or time.monotonic() > self._next_save:
             self._save()
@@ -129,13 +137,21 @@ class Search:
         # Copies, because the store grows and moves while the workers are busy.
         pieces = [(low, self.states.rows[low : min(low + _PIECE, end)].copy()) for low in range(begin, end, _PIECE)]
         side_by_side = self.budget.workers > 1 and len(pieces) > 1
-        for outcomes, batches in (_pool(self.budget.workers).map if side_by_side else map)(self._take_piece, pieces):
+        for outcomes, batches in self._take_side_by_side(pieces) if side_by_side else map(self._take_piece, pieces):
             self._seen.add(*outcomes)
             for batch in batches:
                 self.states.add(*batch)
         self._projected, self._expanded = end, max(end, self._expanded)
 
-    def _take_piece(self, piece: tuple[int, Array]) -> tuple[tuple[Array, Array], list[tuple[Array, Array]]]:
+    def _take_side_by_side(self, pieces: list[tuple[int, Array]]) -> Iterator[_Taken]:
+        with alarm.protected():  # the pool outlives this search, so none of its locks may stay taken
+            results = _pool(self.budget.workers).map(self._take_piece, pieces)
+        for _ in pieces:
+            with alarm.protected():
+                taken = next(results)
+            yield taken
+
+    def _take_piece(self, piece: tuple[int, Array]) -> _Taken:
         first, rows = piece
         batches = self._successors(rows, 0, len(rows)) if first >= self._expanded else ()
         fresh = [without_repeats(successors, causes[:, 0] + first) for successors, causes in batches]
@@ -143,11 +159,19 @@ class Search:
         return without_repeats(seen, origins + first), fresh
 
     def _save(self) -> None:
+        """Sound after a cancellation too: a row is whole before `size` counts it, and `_expanded` moves last."""
         if self._file and self._expanded > self._saved:
             began, size = time.monotonic(), self.states.size
-            checkpoint.save(self._file, self.states.rows[:size], self.states.origins[:size], self._expanded)
-            self._saved = self._expanded
+            with alarm.protected(), self.budget.while_saving():
+                checkpoint.save(self._file, self.states.rows[:size], self.states.origins[:size], self._expanded)
+                self._saved = self._expanded
             self._next_save = time.monotonic() + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - began))
+
+    def _how_far(self) -> str:
+        state, depth = self.states.size - 1, 0
+        while state:
+            state, depth = int(self.states.origins[state]), depth + 1
+        return f" at depth {depth}{self._growth()}"
 
     def _growth(self) -> str:
         """Which parts of a node differ most among the newest states."""

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from checker.alarm import was_cancelled
 from checker.budget import Budget
 from checker.reference.replay import replay
 from checker.reference.rules import IllegalStep
@@ -20,6 +20,7 @@ def shrink(trace: Trace, budget: Budget) -> Trace:
     """Drop a step, and with it all that it made possible, for as long as the rest is still a counterexample."""
     found = replay(trace).violation
     assert found is not None
+    _keep(trace, found.sentence, budget)
     start = World(trace.instance, trace.inputs, trace.roles)
     work = 0
 
@@ -32,16 +33,23 @@ def shrink(trace: Trace, budget: Budget) -> Trace:
         shrinking = False
         position = len(trace.path)
         while (position := min(position, len(trace.path)) - 1) >= 0:
-            if work > _MAX_WORK or budget.interrupted or (budget.deadline or float("inf")) < time.monotonic():
+            if work > _MAX_WORK or budget.why_stop():
                 return trace
             if is_needed(list(_steps(trace.path))[position]):
                 continue
             work += len(trace.path)
             numbers = iter(range(len(trace.path)))
             path = _possible_part(start.copy(), trace.path, lambda: next(numbers) != position)  # noqa: B023
-            if replay(shorter := replace(trace, path=path)).violation:
+            if still := replay(shorter := replace(trace, path=path)).violation:
                 trace, shrinking = shorter, True
+                _keep(trace, still.sentence, budget)
     return trace
+
+
+def _keep(trace: Trace, sentence: str, budget: Budget) -> None:
+    """It is reported if the time runs out. A replay in which a model swallowed the cancellation shows nothing."""
+    if not was_cancelled():
+        budget.replayed[:] = [(trace, sentence)]
 
 
 def _steps(path: Path) -> Iterator[Step]:

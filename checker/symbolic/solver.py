@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from fractions import Fraction
 from typing import Any, Literal
 
 import z3
 
+from checker.alarm import aside
 from checker.budget import Budget
 from checker.errors import Undecided
 from checker.files import file_stem, write_new
@@ -19,7 +19,7 @@ from checker.files import file_stem, write_new
 QUERY_SECONDS = 60
 # What a query may take before it starts afresh, in Z3's own steps. These do not depend on the machine.
 _EFFORT = {None: 0, "small": 40_000_000, "large": 200_000_000}
-_WATCH_EVERY_SECONDS = 0.1
+_QUICK_TO_READ = 1 << 18  # characters
 _MEMORY_TO_SPARE = 1 << 25
 
 
@@ -118,12 +118,16 @@ class Solver:
         solver = z3.Solver(ctx=self._context)
         solver.set("ctrl_c", False)  # Z3's own handler loses some signals, and reports others as a timeout
         if self._is_flow:  # the older arithmetic is several times faster on small flows, and slower on large ones
-            solver.set("smt.arith.solver", 6 if self._restarts % 2 else 2, "smt.random_seed", self._restarts)
+            solver.set("smt.arith.solver", 6 if self._restarts % 2 else 2, "random_seed", self._restarts)
         return solver
 
     def _check(self, question: str, effort: int) -> bool | None:
         self.budget.spend(0)
-        self._solver.from_string("\n".join(self._lines[self._given :]))
+        text = "\n".join(self._lines[self._given :])
+        if len(text) > _QUICK_TO_READ:
+            aside(lambda: self._solver.from_string(text))
+        else:
+            self._solver.from_string(text)
         self._given = len(self._lines)
         self._solver.set("timeout", self._milliseconds(), "rlimit", effort)
         answer = self._watched(lambda: self._solver.check(z3.Bool(question, self._context)))
@@ -158,17 +162,7 @@ class Solver:
 
     def _watched(self, query: Callable[[], Any]) -> Any:
         """Z3 works on a thread of its own, so that this one sees Ctrl-C and the memory limit."""
-        with ThreadPoolExecutor(1, thread_name_prefix="z3") as thread:
-            answer = thread.submit(query)
-            try:
-                while not wait([answer], _WATCH_EVERY_SECONDS).done:
-                    self.budget.check_time()
-                    self.budget.check_memory(_MEMORY_TO_SPARE)
-            finally:
-                while not answer.done():  # Z3 forgets an interrupt that comes before it has begun
-                    self._context.interrupt()
-                    wait([answer], _WATCH_EVERY_SECONDS)
-        return answer.result()
+        return aside(query, lambda: self.budget.check_memory(_MEMORY_TO_SPARE), self._context.interrupt)
 
     def _milliseconds(self) -> int:
         left = self.budget.seconds_left()

@@ -7,7 +7,7 @@ import json
 import os
 from typing import Any
 
-from checker.errors import ByzcheckError, ModelError, TraceError
+from checker.errors import ByzcheckError, ModelError, TraceError, unknown
 from checker.limits import MAX_PHASES, MAX_TRACE_BYTES, MAX_TRACE_DEPTH
 from checker.model.definition import Model
 from checker.model.instance import Protocol
@@ -27,13 +27,6 @@ _STEPS: dict[str, type[Step]] = {
     "loop": Loop,
 }
 _WORDS = {kind: word for word, kind in _STEPS.items()}
-
-
-@dataclasses.dataclass(frozen=True)
-class ForeignMessage:
-    """A message that the model does not have. Replay rejects the step that carries it."""
-
-    name: str
 
 
 def dumps(trace: Trace) -> str:
@@ -174,9 +167,12 @@ def _load_message(record: dict[str, Any], model: Model) -> Any:
     name = _get(record, "type", str)
     fields = {key: decode(value) for key, value in _get(record, "fields", dict).items()}
     kind = model._messages.get(name)
-    if kind is None or set(fields) != {field.name for field in dataclasses.fields(kind)}:
-        return ForeignMessage(name)
+    if kind is None:
+        raise TraceError(unknown("message", name[:80], model._messages))
+    wanted = [field.name for field in dataclasses.fields(kind)]
+    if set(fields) != set(wanted):
+        raise TraceError(f"the message {name} has the fields {wanted}, not {str(list(fields))[:80]}")
     try:
         return kind(**fields)
-    except Exception:  # the class may validate its fields
-        return ForeignMessage(name)
+    except Exception as error:  # the class may validate its fields
+        raise TraceError(f"the message {name} refuses its fields ({type(error).__name__}: {error})") from None

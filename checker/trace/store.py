@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 
+from checker.errors import ByzcheckError
 from checker.files import file_stem, write_new
 from checker.trace.format import dumps
 from checker.trace.steps import Trace
+
+NOT_SAVED = "the trace was not saved"
 
 
 def stem(trace: Trace) -> str:
@@ -23,3 +27,18 @@ def stem(trace: Trace) -> str:
 
 def save(trace: Trace, folder: Path) -> Path:
     return write_new(folder, stem(trace), ".json", dumps(trace))
+
+
+def try_to_save(trace: Trace, folder: Path | None) -> tuple[Path | None, str]:
+    """The file, or what kept it from being written. That must not hide the violation."""
+    try:
+        return (save(trace, folder) if folder else None), ""
+    except ByzcheckError as error:
+        return None, f"{NOT_SAVED}: {error}"
+
+
+def save_or_warn(trace: Trace, folder: Path | None) -> Path | None:
+    path, problem = try_to_save(trace, folder)
+    if problem:
+        print(f"byzcheck: warning: {problem}", file=sys.stderr)
+    return path

@@ -6,6 +6,7 @@ middle of a Z3 query. `multiprocessing` does not serve, because a Dask worker is
 
 from __future__ import annotations
 
+import math
 import os
 import pickle
 import queue
@@ -17,15 +18,17 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import IO, Any, NoReturn
 
 import psutil
 
 from checker.analysis.jobs.job import Answer, Job
 from checker.budget import Budget
+from checker.streams import Stream
 
 POLL_SECONDS = 0.05
-GRACE_SECONDS = 1.0  # past the time limit, for a job to say how far it got
+GRACE_SECONDS = 0.5  # past the time limit, for a job to say how far it got
 _ATTEMPTS = 3
 _DONE, _GONE = "done", "gone"
 
@@ -39,8 +42,9 @@ class Limits:
     max_memory: int | None
 
     @staticmethod
-    def left_of(budget: Budget) -> Limits:
-        return Limits(budget.seconds_left(), budget.max_states, budget.max_memory)
+    def left_of(budget: Budget, at_most: float = math.inf) -> Limits:
+        left = budget.seconds_left()
+        return Limits(None if left is None else min(left, at_most), budget.max_states, budget.max_memory)
 
     def budget(self) -> Budget:
         deadline = None if self.seconds is None else time.monotonic() + self.seconds
@@ -88,7 +92,7 @@ class _Child:
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": _import_path()},
             start_new_session=True,  # Ctrl-C is for the parent, which ends its children itself
         )
         assert self._process.stdout and self._process.stdin
@@ -128,11 +132,25 @@ class _Child:
         return ""
 
 
+def _import_path() -> str:
+    """This process's, except that a user's own `checker` comes after ours."""
+    ours = Path(__file__).resolve().parents[2]
+
+    def has_another(folder: str) -> bool:
+        package = Path(folder, "checker")
+        is_there = os.path.exists(f"{package}.py") or os.path.exists(package / "__init__.py")
+        return is_there and package.resolve() != ours
+
+    folders = sorted(filter(None, sys.path), key=has_another)
+    folders.insert(sum(not has_another(folder) for folder in folders), str(ours.parent))
+    return os.pathsep.join(folders)
+
+
 def serve() -> NoReturn:
     """The child's side. It ends with its input, and so with its parent, however that ends."""
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a print in a model must not spoil a reply
-    sys.stdout = sys.stderr
+    sys.stdout = sys.stderr = Stream(sys.stderr)
     requests = _read_in_background(os.fdopen(os.dup(sys.stdin.fileno()), "rb"), at_end=lambda: os._exit(0))
     while True:
         job, limits = requests.get()

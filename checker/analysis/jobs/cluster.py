@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
+import pickle
 import re
 import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
+from checker.alarm import aside
 from checker.analysis.jobs.child import GRACE_SECONDS, POLL_SECONDS, Children, Limits
 from checker.analysis.jobs.job import Answer, Job
 from checker.analysis.jobs.runner import Runner
@@ -18,13 +23,14 @@ from checker.errors import ByzcheckError
 
 _CONNECT_SECONDS = 4
 _LOST = "the scheduler was lost"
+_OURS = "the same version of byzcheck as this command"
 _WORKERS_CHILDREN = Children()
 
 
 class ClusterRunner(Runner):
     def __init__(self, budget: Budget, address: str) -> None:
         super().__init__(budget)
-        self._client = _connect(address)
+        self._client = aside(lambda: _connect(address))
 
     @property
     def stopped(self) -> str:
@@ -37,9 +43,11 @@ class ClusterRunner(Runner):
         with suppress(OSError):
             self._client.close()
 
-    def _perform(self, jobs: Sequence[Job]) -> list[Answer]:
-        limits = Limits.left_of(self.budget)
-        futures = [self._client.submit(_perform_on_worker, job, limits, pure=False) for job in jobs]
+    def _perform(self, jobs: Sequence[Job], seconds_each: float) -> list[Answer]:
+        limits = Limits.left_of(self.budget, seconds_each)
+        futures = [
+            self._client.submit(_perform_on_worker, pickle.dumps((job, limits)), _edition(), pure=False) for job in jobs
+        ]
         while (pending := sum(not future.done() for future in futures)) and not self._has_waited_enough():
             self._show_progress(pending, len(jobs))
             time.sleep(POLL_SECONDS)
@@ -86,17 +94,36 @@ def _connect(address: str) -> Any:
         raise ByzcheckError(f"no Dask scheduler answers at {address!r}: {error}") from None
     try:
         client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        client.run(_end_idle_children)  # any function of ours shows that the workers have byzcheck
+        editions = client.run(_edition)
     except Exception as error:
         client.close()
-        raise ByzcheckError(f"the cluster at {address!r} needs workers that have byzcheck: {error}") from None
+        raise ByzcheckError(f"the cluster at {address!r} needs workers that have {_OURS}: {error}") from None
+    try:
+        client.run_on_scheduler(_edition)  # it unpickles each job, to see what that depends on
+    except Exception as error:
+        client.close()
+        raise ByzcheckError(f"the scheduler at {address!r} needs {_OURS} too: {error}") from None
+    if others := [worker for worker, edition in editions.items() if edition != _edition()]:
+        client.close()
+        raise ByzcheckError(f"the worker at {others[0]} does not have {_OURS}")
     return client
 
 
-def _perform_on_worker(job: Job, limits: Limits) -> Answer:
+@cache
+def _edition() -> str:
+    """A hash of byzcheck's code. Two clones with one version number can give different verdicts."""
+    package = Path(__file__).parents[2]
+    files = sorted(file for file in package.rglob("*.py") if file.parent.name != "bundled")
+    return hashlib.sha256("".join(file.read_text(encoding="utf-8") for file in files).encode()).hexdigest()
+
+
+def _perform_on_worker(request: bytes, edition: str) -> Answer:
     from distributed import get_worker
 
     worker = get_worker()
+    if edition != _edition():  # it joined after the client had looked
+        raise ByzcheckError(f"the worker at {worker.address} does not have {_OURS}")
+    job, limits = pickle.loads(request)
     task = worker.state.tasks[worker.get_current_task()]
     try:
         return _WORKERS_CHILDREN.perform(job, limits, lambda: task.state == "cancelled")

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
+from checker.alarm import GRACE_SECONDS, limited
 from checker.budget import Budget
-from checker.errors import ByzcheckError, Undecided
+from checker.errors import ByzcheckError, OutOfTime, Undecided
 from checker.model.instance import Protocol
 from checker.model.loader import load_source
 from checker.reference.replay import replay
@@ -34,6 +35,7 @@ class Answer:
 # It yields all that it knows so far, so that a job that is stopped still says what it covered.
 Question = Callable[[Protocol, Budget], Iterator[Answer]]
 
+_REPLAY_SECONDS = 0.5  # what a counterexample gets even after the time limit
 _load_once = lru_cache(maxsize=16)(load_source)
 
 
@@ -55,12 +57,17 @@ class Job:
     def perform(self, budget: Budget) -> Iterator[Answer]:
         """The worker's side."""
         answer = Answer()
+
+        def answers() -> Iterator[Answer]:
+            yield from map(_packed, self.question(Protocol.of(_load_once(*self.source), *self.options), budget))
+
         try:
             budget.check_time()
             budget.check_memory(0)
             budget.states = 0
-            for known in self.question(Protocol.of(_load_once(*self.source), *self.options), budget):
-                yield (answer := _packed(known))
+            steps = answers()
+            while known := limited(budget, lambda: next(steps, None), GRACE_SECONDS / 2):
+                yield (answer := known)
         except Undecided as doubt:
             yield replace(answer, cut_short=str(doubt))
         except MemoryError:
@@ -68,18 +75,20 @@ class Job:
         except ByzcheckError as error:
             yield Answer(error=ByzcheckError(str(error)))
 
-    def received(self, answer: Answer) -> Answer:
+    def received(self, answer: Answer, budget: Budget | None = None) -> Answer:
         """The client's side. A worker's word is not taken for a counterexample."""
         findings = dict(answer.findings)
         for name, finding in answer.findings.items():
             if finding.verdict == "violated" or name in answer.traces:
-                findings[name] = self._replayed(finding, answer.traces.get(name, ""))
+                findings[name] = self._replayed(finding, answer.traces.get(name, ""), budget or Budget())
         return replace(answer, findings=findings, traces={})
 
-    def _replayed(self, finding: Finding, text: str) -> Finding:
+    def _replayed(self, finding: Finding, text: str, budget: Budget) -> Finding:
         try:
-            trace = loads(text.encode(), _load_once(*self.source))
-            result = replay(trace)
+            trace = limited(budget, lambda: loads(text.encode(), _load_once(*self.source)), _REPLAY_SECONDS)
+            result = limited(budget, lambda: replay(trace), _REPLAY_SECONDS)
+        except OutOfTime as limit:
+            return Finding("inconclusive", finding.scope, f"the worker's counterexample was not replayed: {limit}")
         except ByzcheckError as error:
             return Finding("inconclusive", finding.scope, f"the worker's counterexample cannot be read: {error}")
         if not result:

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from checker.analysis.inquiry import Inquiry
+from checker.analysis.inquiry import Inquiry, Session
 from checker.analysis.jobs.job import Answer
 from checker.budget import Budget
-from checker.errors import OutOfBudget, Undecided
 from checker.model import properties as kinds
 from checker.model.instance import Protocol
-from checker.result import Finding
-from checker.scope import scope
+from checker.result import UNFINISHED, Finding
 
 # Being stuck is quick to find and is how too few nodes most often fail. The games over the coin cost the most.
 _COST = (kinds.Progress, kinds.InTheEnd, kinds.StaysInRange, kinds.Always, kinds.Shrinks, kinds.Binding)
@@ -37,28 +34,17 @@ class Verdicts:
     phases: int | None = None
 
     def __call__(self, protocol: Protocol, budget: Budget) -> Iterator[Answer]:
-        inquiry = self._inquiry(protocol, budget)
-        findings: dict[str, Finding] = {}
-        cut_short = ""
-        for name in self.names:
-            began, budget.states, budget.activity = time.monotonic(), 0, name
-            try:
-                budget.spend(0)
-                findings[name] = inquiry.decide(protocol.property_named(name))
-            except Undecided as doubt:
-                covered = f"no violation in {budget.states:,} states" if budget.states else "nothing settled"
-                findings[name] = Finding("inconclusive", scope(protocol, inquiry.sizes, covered), str(doubt))
-                cut_short = str(doubt) if isinstance(doubt, OutOfBudget) else cut_short
-            findings[name] = replace(findings[name], states=budget.states, seconds=time.monotonic() - began)
-            yield Answer(dict(findings), cut_short=cut_short or "unfinished")
-            if self.until_violated and findings[name].verdict == "violated":
-                break
-        try:
-            warnings = inquiry.flag_empty_passes(findings)
-        except Undecided as doubt:
-            yield Answer(findings, cut_short=cut_short or f"a pass may be vacuous: {doubt}")
+        session = Session(self._inquiry(protocol, budget), self.names, until_violated=self.until_violated)
+        for _ in session.settle():
+            yield Answer(dict(session.findings), cut_short=next(iter(session.limits.values()), UNFINISHED))
+        cut_short = next(iter(session.limits.values()), "")
+        is_refuted = self.until_violated and outcome(Answer(session.findings)) == "violated"
+        if len(session.findings) < len(session.claims) and not is_refuted:
+            cut_short = cut_short or session.stopped
+        if session.goals_doubt:
+            yield Answer(session.findings, cut_short=cut_short or f"a pass may be vacuous: {session.goals_doubt}")
         else:
-            yield Answer(findings, warnings=tuple(warnings), cut_short=cut_short)
+            yield Answer(session.findings, warnings=tuple(session.warnings), cut_short=cut_short)
 
     def _inquiry(self, protocol: Protocol, budget: Budget) -> Inquiry:
         from checker.analysis.check import Check
