@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint gallery bench
+.PHONY: demo test lint lower-bounds gallery bench
 
 demo: .venv/installed
 	$(BIN)/byzcheck check mac-rbc -n 5f+1 -f 1
@@ -15,6 +15,9 @@ test: .venv/installed-for-tests
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+
+lower-bounds:
+	PYTHON=$(PYTHON) .ci/lower-bounds
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/run.py

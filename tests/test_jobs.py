@@ -193,6 +193,13 @@ def test_a_cluster_stops_its_jobs_at_the_time_limit(capsys, cluster, gated):
     until(no_job_is_running, 5)
 
 
+def test_a_worker_with_another_version_is_refused(capsys, cluster, monkeypatch):
+    monkeypatch.setattr("distributed.Client.run", lambda *_, **__: {"tcp://127.0.0.1:1": "another"})
+    status, answer = ask(capsys, "bounds", "dolev", "--scheduler", cluster[0])
+    assert status == 2
+    assert "does not have the same version" in answer["error"]
+
+
 def test_a_cluster_without_the_file_and_with_a_worker_killed_gives_the_same_answers(capsys, cluster, gated):
     address, workers = cluster
     expected = ask(capsys, *gated)

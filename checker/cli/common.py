@@ -34,6 +34,8 @@ def protocol_from(args: argparse.Namespace) -> Protocol:
 def working(args: argparse.Namespace) -> Iterator[Budget]:
     """The budget of a command. Meanwhile a terminal shows progress, and Ctrl-C ends the work in good order."""
     budget = Budget.within(args.timeout)
+    if budget.deadline is not None:
+        budget.deadline -= supervisor.seconds_since_start()
     budget.max_states, budget.max_memory = getattr(args, "max_states", None), getattr(args, "max_memory", None)
     budget.workers = min(getattr(args, "workers", None) or budget.workers, 256)
     budget.while_saving = supervisor.excused

@@ -23,10 +23,11 @@ from checker.alarm import spared
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 REASON = "<why-it-stopped>"  # in an answer, where the parent fills in the reason
-_PATIENCE_SECONDS = 1.0
+_PATIENCE_SECONDS = 0.9
 _SAME_PRESS_SECONDS = 0.3  # a signal to a process group may also come to its leader
 _PR_SET_PDEATHSIG = 1
 _to_parent: int | None = None
+_started: float | None = None
 
 
 @dataclass
@@ -39,6 +40,11 @@ class _News:
     answer: str = ""
     answer_status: int = 3
     exit_status: int | None = None
+
+
+def seconds_since_start() -> float:
+    """Starting Python counts against the time limit, if the process is the command's own."""
+    return 0.0 if _started is None else time.monotonic() - _started
 
 
 def tell(**news: Any) -> None:
@@ -64,7 +70,8 @@ def excused() -> Iterator[None]:
 
 def supervised(command: Callable[[], int], give_up: Callable[[str, str, int], int]) -> int:
     """The command's exit status, or that of `give_up(reason, answer, its status)`."""
-    global _to_parent
+    global _to_parent, _started
+    _started = time.monotonic() - min(time.process_time(), 0.5)
     if not hasattr(os, "fork") or threading.active_count() > 1:
         return command()
     parent, (reading, writing) = os.getpid(), os.pipe()

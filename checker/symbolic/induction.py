@@ -20,6 +20,7 @@ from checker.errors import Undecided
 from checker.model.instance import Instance, Protocol
 from checker.model.properties import INPUTS, OUTPUTS, Key
 from checker.symbolic.flows import Flows, Line
+from checker.symbolic.legend import Topic
 from checker.symbolic.sizes import Sizes
 from checker.symbolic.solver import Solver, every
 
@@ -52,7 +53,10 @@ class Induction:
     def encode(self, lens: Lens, title: str) -> Flows:
         piece = Slice(self.automaton, lens)
         is_small = sum(map(len, piece.moves)) < _MANY_MOVES
-        solver = Solver(self.budget, f"{self.protocol.model._name} {title}", is_flow="small" if is_small else "large")
+        topic = Topic(self.protocol, self.sizes, self.phases)
+        solver = Solver(
+            self.budget, f"{self.protocol.model._name} {title}", topic, is_flow="small" if is_small else "large"
+        )
         return Flows(Sizes(solver, self.protocol, self.sizes), piece)
 
     def lenses(self, lens: Lens) -> list[Lens]:

@@ -14,6 +14,7 @@ from checker.alarm import aside
 from checker.budget import Budget
 from checker.errors import Undecided
 from checker.files import file_stem, write_new
+from checker.symbolic.legend import Description, Topic, comment, header
 
 # Without a time limit from the user, one query may take this long before another engine gets its turn.
 QUERY_SECONDS = 60
@@ -55,9 +56,18 @@ def times(factor: int, term: str) -> str:
 class Solver:
     """A growing set of assertions, and questions about it."""
 
-    def __init__(self, budget: Budget, title: str, *, is_flow: Literal["small", "large"] | None = None) -> None:
+    def __init__(
+        self,
+        budget: Budget,
+        title: str,
+        topic: Topic | None = None,
+        *,
+        is_flow: Literal["small", "large"] | None = None,
+    ) -> None:
         self.budget = budget
         self.title = title
+        self._topic = topic
+        self._descriptions: dict[str, Description] = {}  # by the line that declares the constant
         self._context = z3.Context()  # its own, so that an answer does not depend on earlier questions
         z3.Z3_enable_concurrent_dec_ref(self._context.ref())  # the garbage collector may run during a query
         self._is_flow = is_flow
@@ -68,20 +78,22 @@ class Solver:
         self._sorts: dict[str, str] = {}
         self._model: Any = None
 
-    def declare(self, hint: str, sort: str = "Int") -> str:
-        """A fresh constant. Its name is the hint, with a number if that is taken."""
+    def declare(self, hint: str, sort: str = "Int", description: Description = "") -> str:
+        """A fresh constant. Its name is the hint, with a number if that is taken. The description is for files."""
         name = hint if hint not in self._sorts else f"{hint}_{len(self._sorts)}"
         self._sorts[name] = sort
         self._lines.append(f"(declare-const {name} {sort})")
+        if description and self.budget.emit_smt:
+            self._descriptions[self._lines[-1]] = description
         return name
 
-    def natural(self, hint: str) -> str:
-        name = self.declare(hint)
+    def natural(self, hint: str, description: Description = "") -> str:
+        name = self.declare(hint, "Int", description)
         self.add(f"(>= {name} 0)")
         return name
 
-    def define(self, hint: str, term: str, sort: str = "Int") -> str:
-        name = self.declare(hint, sort)
+    def define(self, hint: str, term: str, sort: str = "Int", description: Description = "") -> str:
+        name = self.declare(hint, sort, description)
         self.add(f"(= {name} {term})")
         return name
 
@@ -171,7 +183,8 @@ class Solver:
     def _emit(self, obligation: str, lines: list[str]) -> None:
         if self.budget.emit_smt is None:
             return
-        comment = ascii(f"{self.title}: {obligation}")
-        header = [f"; {comment}", "(set-logic ALL)", "(set-info :status unsat)"]
-        text = "\n".join([*header, *lines, "(check-sat)", ""])
+        names = (line.split()[1] for line in lines if line.startswith("(declare-const "))
+        legend = header(self.title, obligation, self._topic, self.budget.activity, names)
+        body = (f"{line} {comment(self._descriptions[line])}" if line in self._descriptions else line for line in lines)
+        text = "\n".join([*legend, "(set-logic ALL)", "(set-info :status unsat)", *body, "(check-sat)", ""])
         write_new(self.budget.emit_smt, file_stem(f"{self.title} {obligation}"), ".smt2", text)

@@ -11,6 +11,7 @@ from typing import Literal
 from checker.automaton.linear import F, Linear, N
 from checker.budget import Budget
 from checker.model.instance import Instance, Protocol
+from checker.symbolic.legend import topic_of_rounds
 from checker.symbolic.reals.affine import OWN, Count, Form, Quantity, Rank
 from checker.symbolic.reals.rounds import Round
 from checker.symbolic.reals.tracing import Branch
@@ -108,7 +109,7 @@ class Encoding:
         self.question = question
         self.round = subject.round
         self.on_mac = subject.protocol.network == "mac"
-        self.solver = Solver(subject.budget, subject.protocol.model._name)
+        self.solver = Solver(subject.budget, subject.protocol.model._name, topic_of_rounds(subject, question))
         self.sizes = Sizes(self.solver, subject.protocol, subject.sizes)
         self.low, self.high, self.top, self.bottom = (
             self.solver.declare(name, "Real") for name in ("low", "high", "top", "bottom")
