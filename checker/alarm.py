@@ -79,7 +79,7 @@ def limited(budget: Budget, work: Callable[[], T], grace: float = 0.0) -> T:
         if isinstance(error, KeyboardInterrupt) or not (region.raises or isinstance(error, OutOfTime)):
             raise
         spared(budget.save_searches)
-        if not region.raises:
+        if not region.raises and not region.detail:
             raise
     raise OutOfTime(budget.why_stop() + region.detail)
 

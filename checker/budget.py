@@ -84,7 +84,7 @@ class Budget:
 
     def overtime(self, seconds: float) -> Budget:
         """For work on the answer, which may go on a little after the time limit or Ctrl-C."""
-        end = time.monotonic() if self.interrupted else self.deadline
+        end = time.monotonic() if self.why_stop() else self.deadline
         return Budget(None if end is None else end + seconds)
 
     def why_stop(self) -> str:

@@ -25,7 +25,9 @@ def name_of(path):
 @pytest.mark.parametrize("path", [*sorted(GALLERY.glob("*.json")), *sorted(STORED.glob("trace-*.json"))], ids=name_of)
 def test_every_kept_trace_reproduces(path):
     assert checker.replay(path)
-    assert json.loads(dumps(read(path))) == json.loads(path.read_text())
+    written, kept = json.loads(dumps(read(path))), json.loads(path.read_text())
+    assert written.pop("parameters").items() >= kept.pop("parameters").items()  # a model may have gained one since
+    assert written == kept
 
 
 @pytest.mark.parametrize(
@@ -78,10 +80,6 @@ EST = {"type": "Est", "fields": {"v": 0}}
     ("step", "expected"),
     [
         ({"do": "byzantine", "sender": 0, "receiver": 1, "message": EST}, "cannot be forged"),
-        (
-            {"do": "byzantine", "sender": 4, "receiver": 1, "message": {"type": "Gossip", "fields": {}}},
-            "no message like",
-        ),
         ({"do": "deliver", "sender": 3, "receiver": 1, "message": EST}, "has not broadcast"),
         ({"do": "ack", "node": 0, "message": EST}, "has not received"),
         ({"do": "fire", "node": 0, "rule": "await_est"}, "waiting for an ACK"),

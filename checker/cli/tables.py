@@ -54,7 +54,7 @@ def write_page(file: Path | None, title: str, tables: Sequence[Table], budget: B
     try:
         if file:
             supervisor.tell()
-            limited(budget.overtime(1.5 * GRACE_SECONDS), lambda: write_report(file, title, list(tables)))
+            limited(budget.overtime(GRACE_SECONDS), lambda: write_report(file, title, list(tables)))
     except (OutOfTime, ByzcheckError) as error:
         print(f"byzcheck: warning: the page was not written: {plain(str(error))}", file=sys.stderr)
         return f"the page was not written: {error}"

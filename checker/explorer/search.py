@@ -17,7 +17,7 @@ from checker import alarm
 from checker.automaton.plan import Moves
 from checker.automaton.slicing import Fact, Move
 from checker.budget import Budget
-from checker.errors import Cancelled, OutOfBudget
+from checker.errors import Cancelled, OutOfBudget, OutOfTime
 from checker.explorer import checkpoint, kernel
 from checker.explorer.kernel import Array
 from checker.explorer.store import Store, without_repeats
@@ -121,15 +121,15 @@ class Search:
             self._take_chunk()
             counted, self._counted = self._counted, self.states.size
             self.budget.spend(self.states.size - counted)
-        except OutOfBudget as limit:
-            self._save()
-            raise type(limit)(f"{limit}{self._how_far()}") from None
-        except Cancelled:
+            is_finished = self._projected == self.states.size
+            if (is_finished and self.states.size > _WORTH_SAVING) or time.monotonic() > self._next_save:
+                self._save()
+        except (Cancelled, OutOfTime):  # the alarm has every search saved
             alarm.explain(alarm.spared(self._how_far))
             raise
-        is_finished = self._projected == self.states.size
-        if (is_finished and self.states.size > _WORTH_SAVING) or time.monotonic() > self._next_save:
+        except OutOfBudget as limit:
             self._save()
+            raise OutOfBudget(f"{limit}{self._how_far()}") from None
 
     def _take_chunk(self) -> None:
         begin = self._projected

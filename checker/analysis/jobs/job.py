@@ -35,7 +35,7 @@ class Answer:
 # It yields all that it knows so far, so that a job that is stopped still says what it covered.
 Question = Callable[[Protocol, Budget], Iterator[Answer]]
 
-_REPLAY_SECONDS = 0.5  # what a counterexample gets even after the time limit
+_REPLAY_SECONDS = 0.1  # what a counterexample gets even after the time limit
 _load_once = lru_cache(maxsize=16)(load_source)
 
 

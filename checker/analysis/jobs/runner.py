@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 
-from checker.alarm import spared
+from checker.alarm import GRACE_SECONDS, limited, spared
 from checker.analysis.jobs.child import POLL_SECONDS, Children, Limits
 from checker.analysis.jobs.job import Answer, Job
 from checker.budget import TIME_RAN_OUT, Budget
+from checker.errors import OutOfTime
 
 _SHORTEST_TURN_SECONDS = 3.0  # a new process takes a second or two to load the engines
 
@@ -24,7 +25,10 @@ def runner_for(budget: Budget, scheduler: str | None = None) -> Iterator[Runner]
     else:
         from checker.analysis.jobs.cluster import ClusterRunner
 
-        runner = ClusterRunner(budget, scheduler)
+        try:
+            runner = limited(budget, lambda: ClusterRunner(budget, scheduler))
+        except OutOfTime:
+            runner = Runner(budget)  # it starts no job now, and the answer keeps its usual form
     try:
         yield runner
     finally:
@@ -42,9 +46,10 @@ class Runner:
     def run(self, jobs: Sequence[Job]) -> list[Answer]:
         """One answer for each job, in order, even if time runs out."""
         answers = spared(lambda: self._in_turns(jobs))
+        to_replay = self.budget.overtime(GRACE_SECONDS) if self.stopped else self.budget
         for at, job in enumerate(jobs):
             self.on_answer()
-            answers[at] = job.received(answers[at], self.budget)
+            answers[at] = job.received(answers[at], to_replay)
         return answers
 
     def _in_turns(self, jobs: Sequence[Job]) -> list[Answer]:
