@@ -5,21 +5,22 @@ from __future__ import annotations
 import re
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from fractions import Fraction
 from typing import Any, Literal
 
 import z3
 
+from checker.alarm import aside
 from checker.budget import Budget
 from checker.errors import Undecided
 from checker.files import file_stem, write_new
+from checker.symbolic.legend import Description, Topic, comment, header
 
 # Without a time limit from the user, one query may take this long before another engine gets its turn.
 QUERY_SECONDS = 60
 # What a query may take before it starts afresh, in Z3's own steps. These do not depend on the machine.
 _EFFORT = {None: 0, "small": 40_000_000, "large": 200_000_000}
-_WATCH_EVERY_SECONDS = 0.1
+_QUICK_TO_READ = 1 << 18  # characters
 _MEMORY_TO_SPARE = 1 << 25
 
 
@@ -55,9 +56,18 @@ def times(factor: int, term: str) -> str:
 class Solver:
     """A growing set of assertions, and questions about it."""
 
-    def __init__(self, budget: Budget, title: str, *, is_flow: Literal["small", "large"] | None = None) -> None:
+    def __init__(
+        self,
+        budget: Budget,
+        title: str,
+        topic: Topic | None = None,
+        *,
+        is_flow: Literal["small", "large"] | None = None,
+    ) -> None:
         self.budget = budget
         self.title = title
+        self._topic = topic
+        self._descriptions: dict[str, Description] = {}  # by the line that declares the constant
         self._context = z3.Context()  # its own, so that an answer does not depend on earlier questions
         z3.Z3_enable_concurrent_dec_ref(self._context.ref())  # the garbage collector may run during a query
         self._is_flow = is_flow
@@ -68,20 +78,22 @@ class Solver:
         self._sorts: dict[str, str] = {}
         self._model: Any = None
 
-    def declare(self, hint: str, sort: str = "Int") -> str:
-        """A fresh constant. Its name is the hint, with a number if that is taken."""
+    def declare(self, hint: str, sort: str = "Int", description: Description = "") -> str:
+        """A fresh constant. Its name is the hint, with a number if that is taken. The description is for files."""
         name = hint if hint not in self._sorts else f"{hint}_{len(self._sorts)}"
         self._sorts[name] = sort
         self._lines.append(f"(declare-const {name} {sort})")
+        if description and self.budget.emit_smt:
+            self._descriptions[self._lines[-1]] = description
         return name
 
-    def natural(self, hint: str) -> str:
-        name = self.declare(hint)
+    def natural(self, hint: str, description: Description = "") -> str:
+        name = self.declare(hint, "Int", description)
         self.add(f"(>= {name} 0)")
         return name
 
-    def define(self, hint: str, term: str, sort: str = "Int") -> str:
-        name = self.declare(hint, sort)
+    def define(self, hint: str, term: str, sort: str = "Int", description: Description = "") -> str:
+        name = self.declare(hint, sort, description)
         self.add(f"(= {name} {term})")
         return name
 
@@ -118,12 +130,16 @@ class Solver:
         solver = z3.Solver(ctx=self._context)
         solver.set("ctrl_c", False)  # Z3's own handler loses some signals, and reports others as a timeout
         if self._is_flow:  # the older arithmetic is several times faster on small flows, and slower on large ones
-            solver.set("smt.arith.solver", 6 if self._restarts % 2 else 2, "smt.random_seed", self._restarts)
+            solver.set("smt.arith.solver", 6 if self._restarts % 2 else 2, "random_seed", self._restarts)
         return solver
 
     def _check(self, question: str, effort: int) -> bool | None:
         self.budget.spend(0)
-        self._solver.from_string("\n".join(self._lines[self._given :]))
+        text = "\n".join(self._lines[self._given :])
+        if len(text) > _QUICK_TO_READ:
+            aside(lambda: self._solver.from_string(text))
+        else:
+            self._solver.from_string(text)
         self._given = len(self._lines)
         self._solver.set("timeout", self._milliseconds(), "rlimit", effort)
         answer = self._watched(lambda: self._solver.check(z3.Bool(question, self._context)))
@@ -158,17 +174,7 @@ class Solver:
 
     def _watched(self, query: Callable[[], Any]) -> Any:
         """Z3 works on a thread of its own, so that this one sees Ctrl-C and the memory limit."""
-        with ThreadPoolExecutor(1, thread_name_prefix="z3") as thread:
-            answer = thread.submit(query)
-            try:
-                while not wait([answer], _WATCH_EVERY_SECONDS).done:
-                    self.budget.check_time()
-                    self.budget.check_memory(_MEMORY_TO_SPARE)
-            finally:
-                while not answer.done():  # Z3 forgets an interrupt that comes before it has begun
-                    self._context.interrupt()
-                    wait([answer], _WATCH_EVERY_SECONDS)
-        return answer.result()
+        return aside(query, lambda: self.budget.check_memory(_MEMORY_TO_SPARE), self._context.interrupt)
 
     def _milliseconds(self) -> int:
         left = self.budget.seconds_left()
@@ -177,7 +183,8 @@ class Solver:
     def _emit(self, obligation: str, lines: list[str]) -> None:
         if self.budget.emit_smt is None:
             return
-        comment = ascii(f"{self.title}: {obligation}")
-        header = [f"; {comment}", "(set-logic ALL)", "(set-info :status unsat)"]
-        text = "\n".join([*header, *lines, "(check-sat)", ""])
+        names = (line.split()[1] for line in lines if line.startswith("(declare-const "))
+        legend = header(self.title, obligation, self._topic, self.budget.activity, names)
+        body = (f"{line} {comment(self._descriptions[line])}" if line in self._descriptions else line for line in lines)
+        text = "\n".join([*legend, "(set-logic ALL)", "(set-info :status unsat)", *body, "(check-sat)", ""])
         write_new(self.budget.emit_smt, file_stem(f"{self.title} {obligation}"), ".smt2", text)
