@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import difflib
+import os
+import threading
 import traceback
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
+from typing import Any, Self
 
 _PACKAGE = Path(__file__).parent
 
@@ -25,6 +29,10 @@ class ModelError(ByzcheckError):
         return ModelError, (str(self), "", "")
 
 
+class Refused(ModelError):
+    """Model code did what none may, whether it ran on real values or on stand-ins."""
+
+
 class TraceError(ByzcheckError):
     """A file that is not a readable trace."""
 
@@ -37,23 +45,43 @@ class OutOfBudget(Undecided):
     """Time, memory or the state limit ran out, or the user interrupted."""
 
 
-class Cancelled(BaseException):
+class _Raised(threading.local):
+    inside = ""  # the model code that this thread is running
+    first: BaseException | None = None  # what should end that call
+
+
+raised = _Raised()
+
+
+class Unwinding(BaseException):
+    """Raised by byzcheck through a model's code. It is noted, so that the gate sees if the model swallows it."""
+
+    def __new__(cls, *arguments: Any, **_: Any) -> Self:
+        self = super().__new__(cls, *arguments)
+        if raised.inside and (raised.first is None or isinstance(self, Cancelled)):
+            raised.first = self
+        return self
+
+
+class Cancelled(Unwinding):
     """Time is up, or the user interrupted. It can be raised anywhere, so no `except Exception` may swallow it."""
 
 
+@cache
+def is_model_file(name: str) -> bool:
+    """Whether code from this file belongs to neither byzcheck's engine nor the standard library."""
+    path, library = Path(name), Path(os.__file__).parent
+    ours = path.is_relative_to(_PACKAGE) and path.parent.name != "bundled"
+    return not (ours or path.is_relative_to(library) or name.startswith(("<string>", "<frozen")))
+
+
 def model_line(frames: Iterable[traceback.FrameSummary]) -> str:
-    """The innermost frame that belongs to neither byzcheck's engine nor the standard library."""
-    library = Path(traceback.__file__).parent
-    for frame in reversed(list(frames)):
-        path = Path(frame.filename)
-        ours = path.is_relative_to(_PACKAGE) and path.parent.name != "bundled"
-        standard = path.is_relative_to(library) or frame.filename.startswith(("<string>", "<frozen"))
-        if not ours and not standard:
-            return f"{frame.filename}:{frame.lineno}"
-    return ""
+    """The innermost frame of the model's own code."""
+    lines = (f"{frame.filename}:{frame.lineno}" for frame in reversed(list(frames)) if is_model_file(frame.filename))
+    return next(lines, "")
 
 
-def described(error: Exception) -> str:
+def described(error: BaseException) -> str:
     """An exception from a model's Python, with the name that was probably meant."""
     meant: list[str] = []
     if isinstance(error, AttributeError) and error.name:

@@ -17,7 +17,7 @@ from typing import Any
 from checker.automaton import guards
 from checker.automaton.equals import check_equal_states
 from checker.automaton.graph import Automaton, Edge, Location, Rest
-from checker.automaton.linear import Atom, F, Linear, N
+from checker.automaton.linear import Atom, Linear
 from checker.automaton.tracer import Alphabet, RulePath, Tracer
 from checker.budget import Budget
 from checker.errors import ModelError, Undecided
@@ -60,10 +60,7 @@ def build(size: Instance | Protocol, budget: Budget, style: Style, starts: Itera
     grid = numbers | {min(numbers) - 1, max(numbers) + 1} if numbers else set()
     while True:
         alphabet = Alphabet(grid=tuple(sorted(grid)))
-        if isinstance(size, Instance):
-            tracer = Tracer(model, lambda: size.params, size.n, alphabet)
-        else:
-            tracer = Tracer(model, lambda: protocol.params(N, F), None, alphabet)
+        tracer = Tracer(size, alphabet)
         automaton = _Builder(protocol, tracer, budget, replace(style, phases=1) if grid else style).closure(roots)
         if not grid or tracer.numbers_in_use() <= grid:
             return automaton

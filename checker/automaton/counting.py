@@ -18,11 +18,11 @@ from checker.automaton.graph import Rest
 from checker.automaton.guards import Conjunction, SetExpr
 from checker.automaton.linear import Term, terms_of
 from checker.errors import Undecided
+from checker.limits import MAX_MESSAGES_PER_CONDITION
 
 Vector = tuple[int, ...]
 Choices = tuple[Vector, ...]
 _MAX_BOX = 1 << 26
-_MAX_BITS_PER_SENDER = 16
 
 
 class Sender(NamedTuple):
@@ -68,8 +68,9 @@ def _possibilities(component: Conjunction, sender: Sender) -> Iterator[dict[Any,
     picks = list(dict.fromkeys(leaf[1:3] for leaf in guards.basic_sets(component, "pick")))
     families = list(dict.fromkeys(family for family, _ in picks))
     bits = [*guards.basic_sets(component, "sub"), *(pick for pick in picks if pick[1] is not None)]
-    if len(open_letters) + len(bits) > _MAX_BITS_PER_SENDER:
-        raise Undecided(f"one condition mixes over {_MAX_BITS_PER_SENDER} messages and subsets")
+    if len(open_letters) + len(bits) > MAX_MESSAGES_PER_CONDITION:
+        where = guards.origin(component)
+        raise Undecided(f"{where}one condition mixes over {MAX_MESSAGES_PER_CONDITION} messages and subsets")
     for arrived in power_set(open_letters):
         got = sender.must | arrived
         firsts = [

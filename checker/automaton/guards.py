@@ -16,11 +16,12 @@ and a set is one of
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
-from checker.automaton.linear import Atom, Linear, Terms, terms_of
+from checker.automaton.linear import Atom, Linear, Term, Terms, terms_of
 
 SetExpr = tuple[Any, ...]
 Conjunction = tuple[Atom, ...]
@@ -29,6 +30,18 @@ TRUE: Guard = ((),)
 FALSE: Guard = ()
 ACKED = ("acked",)
 _MAX_CASES = 500
+_origins: dict[Term, str] = {}
+
+
+def note_origin(atoms: Iterable[Atom], rule: str) -> None:
+    """Guards are shared and cached without their rules, so the last rule to use each count is kept for messages."""
+    _origins.update(dict.fromkeys((term for atom in atoms for term, _ in atom.terms), rule))
+
+
+def origin(atoms: Iterable[Atom]) -> str:
+    """The start of a message about a condition: the rule from which most of its counts come."""
+    rules = Counter(_origins[term] for term in terms_of(atoms) if term in _origins and term[0] != "var")
+    return f"{rules.most_common(1)[0][0]}: " if rules else ""
 
 
 def leaves(expression: SetExpr, sign: int = 1) -> Iterator[tuple[SetExpr, int]]:

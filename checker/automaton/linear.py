@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from checker.errors import ModelError, Undecided
 from checker.limits import MAX_DECISIONS_PER_PATH, MAX_PATHS_PER_RULE
+from checker.model.purity import Diverged
 from checker.model.values import Opaque, Real, float_error
 
 T = TypeVar("T")
@@ -35,10 +36,6 @@ class Atom(NamedTuple):
         return Atom(tuple((term, -factor) for term, factor in self.terms), -self.constant - 1)
 
 
-class NotDeterministic(BaseException):
-    """The same answers led the code to a different question."""
-
-
 class Forker:
     """One path through some code: it follows a script of answers, and then takes the first answer each time."""
 
@@ -56,7 +53,7 @@ class Forker:
             self.script.append((question, 0, answers))
         asked, answer, _ = self.script[self.position]
         if asked != question:
-            raise NotDeterministic
+            raise Diverged
         self.position += 1
         return answer
 
@@ -86,7 +83,9 @@ class Forker:
         return atom.constant >= 0 and all(factor > 0 and term[0] != "floor" for term, factor in atom.terms)
 
 
-def all_paths(code: Callable[[Forker], T], largest_count: int | None = None) -> Iterator[tuple[Forker, T]]:
+def all_paths(
+    code: Callable[[Forker], T], largest_count: int | None = None, subject: str = "a condition"
+) -> Iterator[tuple[Forker, T]]:
     """Run the code once for each way in which its comparisons and forks can go."""
     script: list[tuple[Hashable, int, int]] = []
     for _ in range(MAX_PATHS_PER_RULE):
@@ -99,7 +98,7 @@ def all_paths(code: Callable[[Forker], T], largest_count: int | None = None) -> 
             if forker.refusal:
                 raise forker.refusal
         if forker.position < len(forker.script):
-            raise NotDeterministic
+            raise Diverged
         yield forker, result
         script = list(forker.script)
         while script and script[-1][1] + 1 == script[-1][2]:
@@ -108,7 +107,7 @@ def all_paths(code: Callable[[Forker], T], largest_count: int | None = None) -> 
             return
         question, answer, answers = script[-1]
         script[-1] = (question, answer + 1, answers)
-    raise Undecided(f"a rule has over {MAX_PATHS_PER_RULE:,} paths")
+    raise Undecided(f"{subject} has over {MAX_PATHS_PER_RULE:,} paths")
 
 
 def condition_paths(condition: Callable[[], object]) -> list[list[Atom]]:
@@ -135,6 +134,7 @@ class Linear(Opaque):
     """sum(coefficient * term) + constant, with rational coefficients and whole-number terms."""
 
     storing_hint = "store what the node concluded from it; int(count) also works, at fixed sizes"
+    stands_for_a_number = True
 
     def __init__(self, terms: Mapping[Term, int | Fraction], constant: int | Fraction = 0) -> None:
         self.terms = {term: factor for term, factor in terms.items() if factor}
@@ -276,11 +276,7 @@ class Linear(Opaque):
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         """`isinstance` asks this last. To a rule a count is a number, and to Fraction only when it builds one."""
-        asker = sys._getframe(1)
-        while asker.f_back and asker.f_globals.get("__name__") == "abc":
-            asker = asker.f_back
-        package = asker.f_globals.get("__name__", "").partition(".")[0]
-        if package == "checker" or (package == "fractions" and asker.f_code.co_name != "__new__"):
+        if not is_asked_by_model():
             return Linear
         return int if self.whole()[2] == 1 else Fraction
 
@@ -302,6 +298,15 @@ class Linear(Opaque):
             count = Linear.of(term)
             value += factor * next((k for k in range(forker.largest_count) if count <= k), forker.largest_count)
         return value
+
+
+def is_asked_by_model() -> bool:
+    """Whether a stand-in whose `__class__` is being read should pass for a number."""
+    asker = sys._getframe(2)
+    while asker.f_back and asker.f_globals.get("__name__") == "abc":
+        asker = asker.f_back
+    package = asker.f_globals.get("__name__", "").partition(".")[0]
+    return not (package == "checker" or (package == "fractions" and asker.f_code.co_name != "__new__"))
 
 
 def _lift(value: Any) -> Linear | None:

@@ -8,11 +8,11 @@ from typing import Any
 
 from checker.automaton.graph import Automaton, Location
 from checker.automaton.slicing import Fact, Lens, Slice
-from checker.errors import ModelError
-from checker.model.properties import HAS_OUTPUT, INPUTS, OUTPUTS, Key, Predicate
+from checker.errors import Unwinding
+from checker.model.properties import HAS_OUTPUT, INPUTS, OUTPUTS, Key, Predicate, PropertyFails
 
 
-class NeedsKey(BaseException):
+class NeedsKey(Unwinding):
     """The property asked something that the search was not watching. The search starts again and watches it."""
 
     def __init__(self, key: Key) -> None:
@@ -39,7 +39,7 @@ def likely_keys(claim: Predicate, automaton: Automaton) -> tuple[Key, ...]:
     while True:
         try:
             for facts in (set[Fact](), possible_facts(claim, keys, automaton)):
-                with contextlib.suppress(ModelError):  # neither need be a state that a run reaches
+                with contextlib.suppress(PropertyFails):  # neither need be a state that a run reaches
                     evaluate(claim, keys, facts)
             return tuple(sorted(keys))
         except NeedsKey as needed:

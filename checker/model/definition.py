@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 from checker.errors import ByzcheckError, ModelError, model_line
 from checker.model import properties as kinds
 from checker.model.expression import parse
-from checker.model.values import check_value, ordered
+from checker.model.purity import Purity
+from checker.model.values import check_value, distinct
 
 F = TypeVar("F", bound=Callable[..., Any])
 Check = Callable[[kinds.Run], bool]
@@ -84,7 +85,16 @@ class Model:
         self._path = ""
         self._source = ""
         self._is_bundled = False
+        self._helpers: list[Any] = []
+        self._purity = Purity(self._surroundings)
         self._validate()
+
+    def _surroundings(self) -> list[Any]:
+        """Where all that the model's code can reach begins."""
+        claims = (*self._properties.values(), *self._goals.values())
+        checks = [claim.function for claim in claims if isinstance(claim, kinds.Predicate)]
+        rules = [rule.function for rule in self._rules.values()]
+        return [self._start, self._last_phase, *self._messages.values(), *rules, *checks, *self._helpers]
 
     def rule(self, function: F) -> F:
         """A step of the main thread: `(me, inbox, p)` to the node's next state."""
@@ -195,7 +205,7 @@ class Model:
         return register
 
     def _declare(self, kind: Callable[..., kinds.Property], name: str, summary: str, *details: Any) -> None:
-        declared = kind(name, summary, model_line(traceback.extract_stack()), *details)
+        declared = kind(name, summary, model_line(traceback.extract_stack()), *details, purity=lambda: self._purity)
         if name in self._properties or name in self._goals:
             raise ModelError(f"there are two properties named {name!r}")
         about_numbers = isinstance(declared, kinds.StaysInRange | kinds.Shrinks | kinds.EndsWithin)
@@ -216,4 +226,4 @@ def _input_values(values: Iterable[Any]) -> tuple[Any, ...]:
         raise ModelError("there are no inputs", "use inputs=[None] for nodes that have no input")
     for value in listed:
         check_value(value, "an input", plain=True)
-    return tuple(ordered(set(listed)))
+    return tuple(distinct(listed, "inputs"))

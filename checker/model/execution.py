@@ -6,22 +6,22 @@ messages in the reference semantics, symbolic ones in the tracers.
 
 from __future__ import annotations
 
-import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from checker.errors import ModelError, Undecided, described, model_line
+from checker.errors import ModelError, Undecided, Unwinding, described
 from checker.model.definition import Model, Rule
+from checker.model.gate import call_model, place_of
 from checker.model.instance import Params
 from checker.model.values import check_record, check_value
 
 _running: ContextVar[Execution] = ContextVar("execution")
 
 
-class Blocked(BaseException):
+class Blocked(Unwinding):
     """A `require` failed. Not an Exception, so that a rule's own `except` does not swallow it."""
 
 
@@ -29,7 +29,7 @@ class RuleCrashed(Exception):
     """The model's Python raised."""
 
     def __init__(self, rule: Rule, error: Exception) -> None:
-        self.where = model_line(traceback.extract_tb(error.__traceback__)) or rule.where
+        self.where = place_of(error) or rule.where
         super().__init__(f"rule {rule.name} raised {described(error)}")
 
 
@@ -76,7 +76,7 @@ class Execution(ABC):
         arguments = (Inbox(self), self.params) if self.rule.is_handler else (state, Inbox(self), self.params)
         token = _running.set(self)
         try:
-            result = self.rule.function(*arguments)
+            result = call_model(f"rule {self.rule.name}", self.rule.where, self.rule.function, *arguments)
         except Blocked:
             return None
         except (ModelError, Undecided):

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from fractions import Fraction
+from functools import cached_property, partial
 from typing import Any
 
 from checker.errors import ByzcheckError, ModelError, unknown
 from checker.limits import MAX_NODES, MAX_PHASES
 from checker.model.definition import NETWORKS, Model
 from checker.model.expression import parse, whole_number
+from checker.model.gate import call_or_refuse
 from checker.model.properties import Property
-from checker.model.values import check_record
+from checker.model.repeatable import checked_call
+from checker.model.values import Real, check_record, with_types
 
 COINS = ("hidden", "known")
 _TRUTH = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
@@ -110,12 +113,16 @@ class Protocol:
         return self.model._properties[name]
 
     def start_state(self, value: Any) -> Any:
-        try:
-            state = self.model._start(value)
-        except ModelError:
-            raise
-        except Exception as error:
-            raise ModelError(f"start raised {type(error).__name__}: {error}", where=self.model._where) from None
+        model, purity = self.model, self.model._purity
+        # Over the reals there is no end of inputs, so only a few are checked.
+        is_checked = not isinstance(value, Real) and (model._value is None or value in (0, Fraction(1, 2), 1))
+        if is_checked and (key := ("start", with_types(value))) not in purity.audited:
+            checked_call(purity, "start", model._where, lambda: with_types(self._started(value), in_order=False))
+            purity.audited.add(key)
+        return self._started(value)
+
+    def _started(self, value: Any) -> Any:
+        state = call_or_refuse("start", self.model._where, self.model._start, value)
         check_record(state, "the start state", self.model._where)
         if self.model._value is not None and getattr(state, self.model._value, None) is not value:
             raise ModelError(f"start must put the input in the field {self.model._value!r}", where=self.model._where)
@@ -158,12 +165,8 @@ class Instance:
     def last_phase(self) -> int | None:
         if self.model._last_phase is None:
             return None
-        try:
-            last = self.model._last_phase(self.params)
-        except ModelError:
-            raise
-        except Exception as error:
-            raise ModelError(f"last_phase raised {type(error).__name__}: {error}", where=self.model._where) from None
+        run = partial(call_or_refuse, "last_phase", self.model._where, self.model._last_phase, self.params)
+        last = checked_call(self.model._purity, "last_phase", self.model._where, run)
         if type(last) is not int or not 0 <= last < MAX_PHASES:
             raise ModelError(f"last_phase must be from 0 to {MAX_PHASES - 1}, not {last}", where=self.model._where)
         return last

@@ -6,17 +6,18 @@ import ast
 import codecs
 import hashlib
 import importlib.util
-import linecache
 import os
 import sys
-import traceback
 import types
 from pathlib import Path
 
-from checker.errors import ByzcheckError, ModelError, model_line, unknown
+from checker.errors import ByzcheckError, ModelError, unknown
 from checker.limits import MAX_MODEL_BYTES
 from checker.model.definition import Model, first_line
-from checker.model.watchdog import watchdog
+from checker.model.gate import LOADING, call_model, place_of
+from checker.model.hooks import with_hooks
+from checker.model.purity import Purity
+from checker.model.siblings import Siblings
 
 _PACKAGE = Path(__file__).parent.parent
 _DECORATORS: dict[tuple[str, ...], str] = {
@@ -40,6 +41,7 @@ def bundled_models() -> dict[str, Path]:
 def load(model: str | os.PathLike[str] | Model) -> Model:
     """The model with this bundled name, or in this file."""
     if isinstance(model, Model):
+        model._purity = Purity(model._surroundings)  # its surroundings may have been changed since the last use
         return _complete(model)
     name, bundled = os.fspath(model), bundled_models()
     path = bundled.get(name, Path(name))
@@ -51,35 +53,40 @@ def load(model: str | os.PathLike[str] | Model) -> Model:
 
 
 def load_source(source: str, path: str, bundled_name: str | None = None) -> Model:
-    """A model from its text. The path only labels it, so it need not exist on this machine."""
-    try:
-        tree = ast.parse(source, path)
-        code = compile(tree, path, "exec", dont_inherit=True)
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        where = f"{path}:{getattr(error, 'lineno', None) or 1}"
-        raise ModelError(f"syntax error: {getattr(error, 'msg', error)}", "a model is a Python file", where) from None
-    _refuse_unrepeatable(tree, path)
+    """A model from its text. The path need not exist on this machine, unless the model imports a file beside it."""
     module = types.ModuleType("byzcheck_model_" + hashlib.sha256((path + source).encode()).hexdigest()[:16])
     module.__file__ = path
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
+    siblings = Siblings(None if bundled_name else Path(path).resolve().parent, _compile)
     try:
-        with watchdog("loading the model"):
-            exec(code, module.__dict__)
+        call_model(LOADING, f"{path}:1", siblings.run, module, source, path)
     except ModelError:
         raise
-    except (Exception, SystemExit) as error:
-        where = model_line(traceback.extract_tb(error.__traceback__)) or path
+    except Exception as error:
+        where = place_of(error) or f"{path}:1"
         hint = "define it first, or import it from checker" if isinstance(error, NameError) else ""
+        if isinstance(error, ModuleNotFoundError):
+            hint = "install it, or put its file beside the model"
         raise ModelError(f"{type(error).__name__}: {error}", hint, where) from None
     model = module.__dict__.get("model")
     if not isinstance(model, Model):
         raise ModelError("the file defines no model", "write model = Model(...), or try `byzcheck new`", f"{path}:1")
-    _refuse_undeclared(tree, path)
+    _refuse_undeclared(ast.parse(source), path)
+    model._helpers = [module, *siblings.modules.values()]
     model._name = bundled_name or Path(path).stem
     model._summary = first_line(module.__doc__)
     model._path, model._source, model._is_bundled = path, source, bundled_name is not None
     return _complete(model)
+
+
+def _compile(source: str, path: str) -> types.CodeType:
+    try:
+        tree = ast.parse(source, path)
+        _refuse_unrepeatable(tree, path)
+        return compile(with_hooks(tree), path, "exec", dont_inherit=True)
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        where = f"{path}:{getattr(error, 'lineno', None) or 1}"
+        raise ModelError(f"syntax error: {getattr(error, 'msg', error)}", "a model is a Python file", where) from None
 
 
 def _complete(model: Model) -> Model:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import Enum
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, TypeVar
 
 from checker.errors import ModelError
@@ -23,6 +24,31 @@ class Opaque:
 class Real:
     """A stand-in for a real number while a rule is traced. It may be stored and sent like a Fraction."""
 
+    stands_for_a_number = True
+
+
+class Reordered(frozenset[Any]):
+    """A set that is walked in a given order, to see whether the order matters."""
+
+    items: list[Any]
+
+    def __new__(cls, items: list[Any]) -> Reordered:
+        self = super().__new__(cls, items)
+        self.items = items
+        return self
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.items)
+
+
+def holds_stand_in(value: Any) -> bool:
+    """Whether it holds something that exists only while a rule runs."""
+    if isinstance(value, tuple | frozenset):
+        return any(map(holds_stand_in, value))
+    if dataclasses.is_dataclass(type(value)):
+        return any(holds_stand_in(getattr(value, field.name)) for field in dataclasses.fields(value))
+    return isinstance(value, Opaque | Real)
+
 
 def float_error(what: str, where: str | None = None) -> ModelError:
     hint = "floats round; multiply the other side instead, as in 2 * size > p.n + p.f, or use fractions.Fraction"
@@ -39,7 +65,7 @@ def check_value(value: Any, what: str, where: str | None = None, *, plain: bool 
         raise float_error(what, where)
     if isinstance(value, Opaque):
         raise ModelError(f"{what} holds a reading of the inbox or a threshold", value.storing_hint, where)
-    if type(value) in (tuple, frozenset):
+    if type(value) in (tuple, frozenset, Reordered):
         for item in value:
             check_value(item, what, where, plain=plain, depth=depth + 1)
     elif not plain and dataclasses.is_dataclass(value):
@@ -65,6 +91,7 @@ def check_record(record: Any, what: str, where: str | None = None, *, plain: boo
     fields = dataclasses.fields(record)
     own_equality = not options.eq or not kind.__eq__.__code__.co_filename.startswith("<")
     hidden = set(getattr(record, "__dict__", ())) - {field.name for field in fields}
+    hidden = {name for name in hidden if not _is_cached(record, name)}
     if own_equality or hidden or not all(field.compare for field in fields):
         raise ModelError(
             f"{kind.__name__} holds data that its equality may not see",
@@ -75,12 +102,30 @@ def check_record(record: Any, what: str, where: str | None = None, *, plain: boo
         check_value(getattr(record, field.name), f"{kind.__name__}.{field.name}", where, plain=plain, depth=depth)
 
 
-def with_types(value: Any) -> Any:
-    """A key that tells apart values that are equal but for their types, such as 0 and False."""
+def _is_cached(record: Any, name: str) -> bool:
+    """Whether the attribute is a cached_property that still has the value which the fields give."""
+    member = getattr(type(record), name, None)
+    return isinstance(member, cached_property) and (holds_stand_in(record) or member.func(record) == vars(record)[name])
+
+
+def distinct(values: list[T], what: str) -> list[T]:
+    """In order and without repeats. Dropping one of 0 and False would lose a case, so that is refused."""
+    kept: dict[T, T] = {}
+    for value in values:
+        first = kept.setdefault(value, value)
+        if first is not value and with_types(first, in_order=False) != with_types(value, in_order=False):
+            hint = "0 equals False and 1 equals True; use values that differ, such as None"
+            raise ModelError(f"the {what} {first!r} and {value!r} are equal, but not the same", hint)
+    return ordered(kept)
+
+
+def with_types(value: Any, *, in_order: bool = True) -> Any:
+    """A key that tells apart equal values: 0 from False, and sets that are walked in different orders."""
     if isinstance(value, tuple | frozenset):
-        return type(value)(map(with_types, value))
+        parts = (with_types(item, in_order=in_order) for item in value)
+        return type(value), tuple(parts) if in_order or isinstance(value, tuple) else frozenset(parts)
     if dataclasses.is_dataclass(value):
-        return type(value), *(with_types(getattr(value, field.name)) for field in dataclasses.fields(value))
+        return type(value), *(with_types(getattr(value, f.name), in_order=in_order) for f in dataclasses.fields(value))
     return type(value), value
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from checker.errors import ModelError
 from checker.model.execution import Execution, Leave, current
 from checker.model.inbox import Senders, check_role, exact
-from checker.model.values import check_value, ordered
+from checker.model.values import check_value, distinct
 
 T = TypeVar("T")
 
@@ -58,7 +58,7 @@ def choose(options: Iterable[T]) -> T:
         check_value(option, "an option")
     execution.require(listed, "something to choose from")
     execution.has_looked = True
-    chosen: T = execution.choose(ordered(set(listed)))
+    chosen: T = execution.choose(distinct(listed, "options"))
     return chosen
 
 

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from checker.errors import Unwinding
 from checker.model.definition import Rule
 from checker.model.execution import Effect, Execution, Numbers, RuleCrashed
 from checker.model.values import show
@@ -21,11 +22,11 @@ class IllegalStep(Exception):
     """A step that cannot happen here. The message says why."""
 
 
-class CoinNotTossed(BaseException):
+class CoinNotTossed(Unwinding):
     """The rule calls a common coin that has no value yet."""
 
 
-class ChoiceMissing(BaseException):
+class ChoiceMissing(Unwinding):
     """The rule makes more choices than it was given."""
 
     def __init__(self, options: Callable[[], Iterator[Any]]) -> None:

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from fractions import Fraction
 from typing import Any, NamedTuple, NoReturn
 
-from checker.automaton.linear import Forker, Linear, Terms
+from checker.automaton.linear import Forker, Linear, Terms, is_asked_by_model
 from checker.errors import Undecided
 from checker.model.values import Real, float_error
 
@@ -158,6 +158,11 @@ class Affine(Real):
         if recorder.get().in_model_code:
             recorder.get().refuse("puts a real value in a set, or uses it as a key")
         return 0
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """`isinstance` asks this last. To a rule it is a Fraction."""
+        return Fraction if is_asked_by_model() else Affine
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

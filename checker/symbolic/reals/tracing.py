@@ -8,14 +8,18 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from fractions import Fraction
 from typing import Any, Literal, NoReturn
 
-from checker.automaton.linear import Atom, F, Forker, Linear, N, NotDeterministic, all_paths
+from checker.automaton.flow import Flow
+from checker.automaton.linear import Atom, F, Forker, Linear, N, all_paths
 from checker.budget import Budget
-from checker.errors import ModelError
+from checker.errors import ModelError, Refused
 from checker.model.definition import Rule
 from checker.model.execution import Effect, Execution, Numbers, RuleCrashed
 from checker.model.instance import Instance, Params, Protocol
-from checker.model.watchdog import watchdog
+from checker.model.hooks import OTHER_ORDERS, order, walking_sets
+from checker.model.purity import Diverged, not_deterministic
+from checker.model.repeatable import depends_on_order
 from checker.symbolic.reals.affine import OWN, Affine, Comparison, Count, Form, Rank, Recorder, form_of, recorder
+from checker.symbolic.reals.witness import Traced, check_witnesses
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class _Tracer(Execution, Numbers):
         self.first: Count | None = None
         self.bag_size: Any = None
         self.ranks: dict[Rank, None] = {}
+        self.asked: list[Rank] = []
+        self.flow = Flow()
 
     def numbers(self, kind: type, distinct: bool, first: Any) -> Numbers:
         if self.message is not None and kind is not type(self.message):
@@ -67,6 +73,7 @@ class _Tracer(Execution, Numbers):
     def ranked(self, rank: Any, from_top: bool) -> Affine:
         quantity = Rank(self._count(rank), from_top)
         self.ranks[quantity] = None
+        self.asked.append(quantity)
         return Affine.of(quantity)
 
     def has_sent(self, message: Any) -> bool:
@@ -102,22 +109,43 @@ def branches(
 ) -> list[Branch]:
     """The rule's paths at the start of a round, or after the step `sent`."""
 
-    def run(forker: Forker) -> Branch:
+    what, purity = f"rule {rule.name}", protocol.model._purity
+    instance = sizes if isinstance(sizes, Instance) else None
+    key = (what, "reals", sent is None, instance and (instance.n, instance.f), tuple(protocol.all_settings.items()))
+
+    def run(forker: Forker) -> tuple[Branch, Traced]:
         budget.check_time()
-        params = sizes.params if isinstance(sizes, Instance) else protocol.params(N, F)
-        with _recording(forker, f"rule {rule.name} ({rule.where})") as log, watchdog(f"rule {rule.name}"):
-            return _follow(_Tracer(protocol, params, rule, sent and sent.sends[0], log), protocol, sent)
+        params = instance.params if instance else protocol.params(N, F)
+        with _recording(forker, f"{what} ({rule.where})") as log:
+            tracer = _Tracer(protocol, params, rule, sent and sent.sends[0], log)
+            branch = _follow(tracer, protocol, sent)
+            purity.forget(what, rule.where)
+        asked = tuple(tracer.asked)
+        return branch, Traced(
+            rule, sent, branch.atoms, branch.comparisons, tracer.request, asked, branch.effect, tracer.flow
+        )
+
+    def trace() -> list[tuple[Branch, Traced]]:
+        return [found for _, found in all_paths(run, instance.n if instance else None, f"{what} ({rule.where})")]
 
     try:
-        largest = sizes.n if isinstance(sizes, Instance) else None
-        found, again = ([branch for _, branch in all_paths(run, largest)] for _ in range(2))
-        if found != again:
-            raise NotDeterministic
+        with purity.cold():
+            order.mattered = False
+            traced = trace()
+            found = [branch for branch, _ in traced]
+            if key not in purity.audited:
+                for turn in (0, *OTHER_ORDERS) if order.mattered else (0,):
+                    with walking_sets(turn):
+                        if found != [branch for branch, _ in trace()]:
+                            raise depends_on_order(what, rule.where) if turn else Diverged
+                for branch, call in traced:
+                    if branch.outcome != "raises":  # no proof rests on those
+                        check_witnesses(protocol, instance, call)
+                purity.compare_orders()
+                purity.audited.add(key)
         return found
-    except NotDeterministic:
-        raise ModelError(
-            f"rule {rule.name} is not deterministic", "keep what changes in the state", rule.where
-        ) from None
+    except Diverged:
+        raise not_deterministic(what, rule.where) from None
 
 
 @contextmanager
@@ -133,10 +161,12 @@ def _follow(tracer: _Tracer, protocol: Protocol, sent: Effect | None) -> Branch:
     log = tracer.log
     effect, result, error = None, None, ""
     try:
-        effect = tracer.run(sent.state if sent else protocol.start_state(Affine.of(OWN)))
+        effect = tracer.flow.record(tracer.run, sent.state if sent else protocol.start_state(Affine.of(OWN)))
         if effect and effect.leave:
             result = _handed_on(protocol, effect.leave.state, log)
     except (RuleCrashed, ModelError) as raised:
+        if isinstance(raised, Refused):
+            raise
         # The path may be impossible, or the error may come from tracing. A concrete run decides.
         error = str(raised)
         if isinstance(log.forker.refusal, ModelError):

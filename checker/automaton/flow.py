@@ -1,0 +1,77 @@
+"""The way that a call takes through the model's own code.
+
+A rule that tells a stand-in from a real number may hide a branch that no witness happens to take. But the test that
+hides it comes out differently, and that shows in the instructions that run or in the rule's variables.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from fractions import Fraction
+from types import CodeType, FrameType
+from typing import Any, TypeVar
+
+from checker.errors import ModelError, is_model_file
+from checker.model.definition import Rule
+
+T = TypeVar("T")
+_MAX_STEPS = 200_000
+_PLAIN = {type(None), bool, int, str, Fraction, type}
+
+
+class Flow:
+    def __init__(self) -> None:
+        self.steps: list[tuple[CodeType, int]] = []
+        self.variables: list[dict[str, Any]] = []  # the plain ones, at each return
+
+    def record(self, run: Callable[..., T], *arguments: Any) -> T:
+        previous = sys.gettrace()
+        sys._getframe().f_trace_opcodes = True  # Python 3.12 reports instructions only if some frame has asked before
+        sys.settrace(self._enter)
+        try:
+            return run(*arguments)
+        finally:
+            sys.settrace(previous)
+
+    def _enter(self, frame: FrameType, _event: str, _argument: Any) -> Any:
+        if not is_model_file(frame.f_code.co_filename) or frame.f_code.co_name in ("__hash__", "__del__"):
+            return None
+        frame.f_trace, frame.f_trace_lines, frame.f_trace_opcodes = self._step, False, True
+        return self._step
+
+    def _step(self, frame: FrameType, event: str, _argument: Any) -> None:
+        if event == "opcode":
+            if len(self.steps) < _MAX_STEPS:
+                self.steps.append((frame.f_code, frame.f_lasti))
+        elif event == "return" and len(self.steps) < _MAX_STEPS:
+            self.variables.append({name: value for name, value in frame.f_locals.items() if _is_plain(value)})
+
+    @property
+    def key(self) -> int:
+        return hash(tuple(offset for _, offset in self.steps))
+
+    def parting(self, other: Flow) -> str | None:
+        """The file and line at which the two part, if they do. It is empty if only their variables differ."""
+        if self.steps != other.steps:
+            pairs = enumerate(zip(self.steps, other.steps, strict=False))
+            agreed = next((k for k, (one, two) in pairs if one != two), min(len(self.steps), len(other.steps)))
+            if not agreed:
+                return ""
+            code, offset = self.steps[agreed - 1]
+            line = next(line for start, end, line in code.co_lines() if start <= offset < end)
+            return f"{code.co_filename}:{line or code.co_firstlineno}"
+        for one, two in zip(self.variables, other.variables, strict=False):
+            if any(one[name] != two[name] for name in one.keys() & two.keys()):
+                return ""
+        return None
+
+
+def _is_plain(value: Any) -> bool:
+    return type(value) in _PLAIN or (type(value) is tuple and len(value) < 20 and all(map(_is_plain, value)))
+
+
+def tells_stand_ins_apart(rule: Rule, where: str | None) -> ModelError:
+    problem = f"rule {rule.name} acts differently on a real number than on the stand-in with which it is traced"
+    hint = "only compute with counts, parameters and received numbers; do not ask for their type or identity"
+    return ModelError(problem, hint, where or rule.where)
