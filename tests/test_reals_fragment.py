@@ -82,8 +82,6 @@ def test_a_mean_over_the_bag_needs_a_fixed_size():
         (MEAN, "max(0, low)", "rule update .* the int 0"),
         (MEAN, f"{MEAN}, line=3", "rule update .* carries more into the next round"),
         (MEAN, "inbox.numbers(Value, first=1).smallest()", "rule update .* two different ways"),
-        (MEAN, "Fraction(low)", "did not replay"),
-        (MEAN, f"high + 1 if isinstance(low, Fraction) else {MEAN}", "disagree with a real run"),
         (LOW, LOW + "    require(inbox.senders(Value(me.v)))\n", "rule update .* other means"),
         (LOW, LOW + "    try:\n        low = low**3\n    except Exception:\n        pass\n", "takes a power"),
         (f"next_phase(Node({MEAN}))", f"Node({MEAN}, 4)", "rule update .* does not end in next_phase"),

@@ -278,6 +278,9 @@ class Linear(Opaque):
         """`isinstance` asks this last. To a rule a count is a number, and to Fraction only when it builds one."""
         if not is_asked_by_model():
             return Linear
+        return self.number_type()
+
+    def number_type(self) -> type:
         return int if self.whole()[2] == 1 else Fraction
 
     def __getattr__(self, name: str) -> Any:

@@ -21,11 +21,11 @@ from checker.automaton.symbolic import SymbolicExecution, WitnessExecution
 from checker.automaton.witness import TooHard, is_covered, whole_numbers
 from checker.errors import ByzcheckError, ModelError
 from checker.model.definition import Rule
-from checker.model.hooks import OTHER_ORDERS, order, walking_sets
+from checker.model.hooks import with_walked_sets
 from checker.model.instance import Instance, Params, Protocol
 from checker.model.purity import Diverged, not_deterministic
-from checker.model.repeatable import depends_on_order
-from checker.model.values import check_record, with_types
+from checker.model.repeatable import depends_on_order, in_order, other_orders, watch_order
+from checker.model.values import check_record, drop_cached, with_types
 
 SIZES: tuple[Term, Term] = (("var", "n"), ("var", "f"))
 
@@ -42,6 +42,8 @@ class Tracer:
         self.alphabet = alphabet
         sizes = self.instance and (self.instance.n, self.instance.f)
         self._setting = (sizes, tuple(self.protocol.all_settings.items()), alphabet.grid)
+        self._shared_params = self.instance.params if self.instance else None
+        self._params_at: dict[tuple[int, ...], Params] = {}
         self._traced: dict[tuple[str, Any, str | None], list[RulePath]] = {}
         self._traced_exactly: dict[tuple[str, Hashable, str | None], list[RulePath]] = {}
 
@@ -58,7 +60,7 @@ class Tracer:
             is_new = (key, self._setting) not in self.purity.audited
             try:
                 with self.purity.cold():
-                    order.mattered = False
+                    watch_order(self.purity)
                     paths = self._trace(rule, state, role, key if is_new else None)
                     if is_new:
                         self._check_other_orders(rule, state, role, paths)
@@ -86,16 +88,22 @@ class Tracer:
         )
 
     def _check_other_orders(self, rule: Rule, state: Any, role: str | None, paths: list[RulePath]) -> None:
-        for turn in OTHER_ORDERS if order.mattered else ():
-            with walking_sets(turn):
-                if not self.are_alike(paths, self._trace(rule, state, role, None)):
+        with_walked_sets(state)  # this notes the sets in it
+        for turn in other_orders():
+            with in_order(self.purity, turn):
+                if not self.are_alike(paths, self._trace(rule, with_walked_sets(state), role, None)):
                     raise depends_on_order(f"rule {rule.name}", rule.where)
 
     def _trace(self, rule: Rule, state: Any, role: str | None, audit: Hashable | None) -> list[RulePath]:
         what = f"rule {rule.name}"
 
         def one_path(forker: Forker) -> tuple[SymbolicExecution, Flow, RulePath | None]:
-            run, flow = SymbolicExecution(self.model, self._params(N, F), rule, role, self.alphabet, forker), Flow()
+            run, flow = (
+                SymbolicExecution(self.model, self._traced_params(forker), rule, role, self.alphabet, forker),
+                Flow(),
+            )
+            if audit:
+                drop_cached(state, rule.where)
             path = flow.record(run.follow, state) if audit else run.follow(state)
             self.purity.forget(what, rule.where)
             return run, flow, path
@@ -110,19 +118,31 @@ class Tracer:
         self.purity.audited |= fresh
         return paths
 
-    def _params(self, n: Any, f: Any) -> Params:
-        return self.instance.params if self.instance else self.protocol.params(n, f)
+    def _traced_params(self, forker: Forker) -> Params:
+        if self._shared_params:
+            return self._shared_params
+        params = self.protocol.params(N, F)
+        if not forker.position:  # else they depend on the path, as with min and max
+            self._shared_params = params
+        return params
+
+    def _real_params(self, values: dict[Term, int]) -> Params:
+        if self.instance:
+            return self.instance.params
+        if (size := tuple(values[term] for term in SIZES)) not in self._params_at:
+            self._params_at[size] = self.protocol.params(*size)
+        return self._params_at[size]
 
     def _check_witnesses(self, traced: SymbolicExecution, state: Any, flow: Flow, path: RulePath | None) -> bool:
         """With the lowest and the highest numbers that take the path. False if there are none."""
         terms = [*(() if self.instance else SIZES), *traced.counts]
         tried: list[dict[Term, int]] = []
-        for high in (False, True):
+        for high in (False, True) if traced.counts or traced.forker.atoms else (True,):
             try:
                 values = whole_numbers(traced.forker.atoms, terms, self.largest_count, high=high)
                 if values is None:
                     break
-                params = self._params(*map(values.get, SIZES))
+                params = self._real_params(values)
             except (TooHard, ByzcheckError):  # the latter if a parameter has no value at that size
                 continue
             if values not in tried:
@@ -147,6 +167,7 @@ class Tracer:
             return WitnessExecution(traced, params, values).follow(state)
 
         def compared() -> RulePath | None:
+            drop_cached(state, rule.where)
             try:
                 agrees = real.record(run) == expected
             except Diverged:
@@ -166,7 +187,7 @@ class Tracer:
 
 def _by_outcome(paths: list[RulePath]) -> dict[Hashable, list[list[Atom]]]:
     """When each outcome can happen. What a path assumes of the node's own broadcasts becomes atoms too."""
-    cases = defaultdict(list)
+    cases: dict[Hashable, list[list[Atom]]] = defaultdict(list)
     for path in paths:
         atoms = list(path.atoms)
         for question, answers in (("sent", path.sent), ("has ack", path.acked)):

@@ -48,7 +48,7 @@ def call_model(what: str, where: str, function: Callable[..., T], *arguments: An
             if sys.gettrace() is not tracing:
                 sys.settrace(tracing)
     except BaseException as error:
-        first, raised.first = raised.first, None
+        first, raised.first, raised.inside = raised.first, None, ""  # a signal may have cut `finally` short
         if first is not None and (first is not error or not isinstance(error, Unwinding)):
             _honour(first, what, where)
         if isinstance(error, Exception | Unwinding) or _is_ctrl_c(error):

@@ -1,4 +1,4 @@
-"""What no object can observe of itself: `is`, the order in which a set is walked, and `Fraction(x, y)`.
+"""What no object can observe of itself: `is`, `type`, the order in which a set is walked, and `Fraction(x, y)`.
 
 A model's source is compiled with calls to the functions here at those places. On real values they do what Python does.
 """
@@ -19,17 +19,17 @@ from typing import Any
 
 from checker.errors import Refused, raised
 from checker.model.gate import LOADING, refuse
-from checker.model.values import Opaque, Real, Reordered, ordered
+from checker.model.values import Opaque, Real, Reordered, ordered, rebuilt
 
 _WALKERS = {*dir(builtins), *dir(itertools), *dir(functools), "join", "extend", "fromkeys", "deque", "Counter"}
 _WALKERS -= {"type", "isinstance", "len", "hash", "id", "set", "frozenset", "setattr", "getattr", "print", "bool"}
-OTHER_ORDERS = range(1, 7)
+TURNS = 6  # sorted and reversed, from each of the first three members
 
 
 class _Order(threading.local):
     turn = 0  # 0 is Python's own order
     of_every_set = False  # or only of those whose order changes from one process to the next
-    mattered = False
+    largest = 0  # the size of the largest such set that was walked
 
 
 order = _Order()
@@ -46,15 +46,28 @@ def walking_sets(turn: int, *, of_every_set: bool = False) -> Iterator[None]:
 
 def walked(value: Any) -> Any:
     """The value, or a set like it that is walked in the order of this turn."""
-    if type(value) not in (set, frozenset) or len(value) < 2 or (not order.of_every_set and _hash_is_fixed(value)):
+    if type(value) not in (set, frozenset) or len(value) < 2 or _order_is_fixed(value):
         return value
-    order.mattered = True
+    order.largest = max(order.largest, len(value))
     if not order.turn:
         return value
     items = ordered(value)
     shift = (order.turn - 1) // 2 % len(items)
     items = items[shift:] + items[:shift]
     return Reordered(items if order.turn % 2 else items[::-1])
+
+
+def with_walked_sets(value: Any) -> Any:
+    """A state whose sets keep the order of this turn, whichever way a rule walks them."""
+    if type(value) is tuple:
+        return tuple(map(with_walked_sets, value))
+    return rebuilt(value, with_walked_sets) if dataclasses.is_dataclass(value) else walked(value)
+
+
+def _order_is_fixed(items: set[Any] | frozenset[Any]) -> bool:
+    if order.of_every_set:  # the smallest table has eight places, so these never collide
+        return all(type(item) in (int, bool) and 0 <= item < 8 for item in items)
+    return _hash_is_fixed(items)
 
 
 def _hash_is_fixed(value: Any) -> bool:
@@ -75,7 +88,7 @@ def _pop(holder: Any) -> Any:
 def _hash(function: Any, value: Any) -> Any:
     if function is not hash or _hash_is_fixed(value):
         return function(value)
-    order.mattered = True
+    order.largest = max(order.largest, TURNS)
     return hash(value) + order.turn
 
 
@@ -83,6 +96,12 @@ def _fraction(function: Any, *arguments: Any) -> Any:
     if function is Fraction and len(arguments) <= 2 and any(isinstance(argument, Real) for argument in arguments):
         return arguments[0] / arguments[1] if len(arguments) == 2 else arguments[0]
     return function(*arguments)
+
+
+def _type(function: Any, value: Any) -> Any:
+    if function is type and hasattr(type(value), "stands_for_a_number"):
+        return value.number_type()
+    return function(value)
 
 
 def _is(one: Any, other: Any) -> bool:
@@ -107,7 +126,7 @@ def _identity_is_luck(one: Any, other: Any) -> bool:
     )
 
 
-HOOKS = {f"__byzcheck_{hook.__name__.strip('_')}__": hook for hook in (walked, _pop, _hash, _fraction, _is)}
+HOOKS = {f"__byzcheck_{hook.__name__.strip('_')}__": hook for hook in (walked, _pop, _hash, _fraction, _type, _is)}
 
 
 def with_hooks(tree: ast.Module) -> ast.Module:
@@ -139,6 +158,8 @@ class _Hooking(ast.NodeTransformer):
                 node.iter = _walk(node.iter)
             case ast.Starred(ctx=ast.Load()) | ast.YieldFrom() | ast.FormattedValue():
                 node.value = _walk(node.value)
+            case ast.AugAssign(op=ast.Add()):
+                node.value = _walk(node.value)
             case ast.Assign(targets=[ast.Tuple() | ast.List()]):
                 node.value = _walk(node.value)
             case ast.Compare(left=left, ops=[ast.Is() | ast.IsNot() as test], comparators=[right]):
@@ -147,8 +168,8 @@ class _Hooking(ast.NodeTransformer):
                     return same if isinstance(test, ast.Is) else ast.copy_location(ast.UnaryOp(ast.Not(), same), node)
             case ast.Call(func=ast.Attribute(value=holder, attr="pop"), args=[], keywords=[]):
                 return _hook("pop", node, holder)
-            case ast.Call(func=ast.Name(id="hash"), args=[value], keywords=[]):
-                return _hook("hash", node, node.func, value)
+            case ast.Call(func=ast.Name(id="hash" | "type" as name), args=[value], keywords=[]):
+                return node if isinstance(value, ast.Starred) else _hook(name, node, node.func, value)
             case ast.Call(func=ast.Name(id="Fraction") | ast.Attribute(attr="Fraction"), keywords=[]):
                 return _hook("fraction", node, node.func, *node.args)
             case ast.Call(func=ast.Name(id=name) | ast.Attribute(attr=name)) if name in _WALKERS:

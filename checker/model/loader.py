@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import ast
 import codecs
+import contextlib
 import hashlib
 import importlib.util
 import os
 import sys
 import types
+from fractions import Fraction
 from pathlib import Path
 
 from checker.errors import ByzcheckError, ModelError, unknown
-from checker.limits import MAX_MODEL_BYTES
+from checker.limits import MAX_MODEL_BYTES, MAX_VALUE_DEPTH
 from checker.model.definition import Model, first_line
 from checker.model.gate import LOADING, call_model, place_of
-from checker.model.hooks import with_hooks
-from checker.model.purity import Purity
+from checker.model.hooks import TURNS, order, walking_sets, with_hooks
+from checker.model.purity import Globals, Purity
 from checker.model.siblings import Siblings
 
 _PACKAGE = Path(__file__).parent.parent
@@ -24,6 +26,10 @@ _DECORATORS: dict[tuple[str, ...], str] = {
     ("me", "inbox", "p"): "@model.rule",
     ("inbox", "p"): "@model.handler",
     ("run",): '@model.always("name")',
+}
+_HINTS = {
+    NameError: "define it first, or import it from checker",
+    ModuleNotFoundError: "install it, or put its file beside the model",
 }
 _UNREPEATABLE = {"random", "secrets", "time", "datetime", "uuid", "urandom"}
 
@@ -41,7 +47,9 @@ def bundled_models() -> dict[str, Path]:
 def load(model: str | os.PathLike[str] | Model) -> Model:
     """The model with this bundled name, or in this file."""
     if isinstance(model, Model):
-        model._purity = Purity(model._surroundings)  # its surroundings may have been changed since the last use
+        # Its surroundings may have been changed since it was last used.
+        model._purity, before = Purity(model._surroundings), model._purity
+        model._purity.other_loads = before.other_loads
         return _complete(model)
     name, bundled = os.fspath(model), bundled_models()
     path = bundled.get(name, Path(name))
@@ -54,29 +62,57 @@ def load(model: str | os.PathLike[str] | Model) -> Model:
 
 def load_source(source: str, path: str, bundled_name: str | None = None) -> Model:
     """A model from its text. The path need not exist on this machine, unless the model imports a file beside it."""
-    module = types.ModuleType("byzcheck_model_" + hashlib.sha256((path + source).encode()).hexdigest()[:16])
+    name = "byzcheck_model_" + hashlib.sha256((path + source).encode()).hexdigest()[:16]
+    folder = None if bundled_name else Path(path).resolve().parent
+    order.largest = 0
+    modules = _run(name, source, path, folder)
+    module, other_loads = modules[""], {}
+    for turn in range(1, TURNS + 1) if order.largest else ():
+        with walking_sets(turn), contextlib.redirect_stdout(None):
+            other_loads[turn] = _differences(modules, _run(name + "_again", source, path, folder))
+    model = module.__dict__.get("model")
+    if not isinstance(model, Model):
+        raise ModelError("the file defines no model", "write model = Model(...), or try `byzcheck new`", f"{path}:1")
+    _refuse_undeclared(ast.parse(source), path)
+    model._helpers = list(modules.values())
+    model._purity.other_loads = {turn: found for turn, found in other_loads.items() if found}
+    model._name = bundled_name or Path(path).stem
+    model._summary = first_line(module.__doc__)
+    model._path, model._source, model._is_bundled = path, source, bundled_name is not None
+    return _complete(model)
+
+
+def _run(name: str, source: str, path: str, folder: Path | None) -> dict[str, types.ModuleType]:
+    """The files that it imports from its folder, by name, and the model's own under the empty name."""
+    module, siblings = types.ModuleType(name), Siblings(folder, _compile)
     module.__file__ = path
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    siblings = Siblings(None if bundled_name else Path(path).resolve().parent, _compile)
+    sys.modules[name] = module  # dataclasses look their module up
     try:
         call_model(LOADING, f"{path}:1", siblings.run, module, source, path)
     except ModelError:
         raise
     except Exception as error:
-        where = place_of(error) or f"{path}:1"
-        hint = "define it first, or import it from checker" if isinstance(error, NameError) else ""
-        if isinstance(error, ModuleNotFoundError):
-            hint = "install it, or put its file beside the model"
-        raise ModelError(f"{type(error).__name__}: {error}", hint, where) from None
-    model = module.__dict__.get("model")
-    if not isinstance(model, Model):
-        raise ModelError("the file defines no model", "write model = Model(...), or try `byzcheck new`", f"{path}:1")
-    _refuse_undeclared(ast.parse(source), path)
-    model._helpers = [module, *siblings.modules.values()]
-    model._name = bundled_name or Path(path).stem
-    model._summary = first_line(module.__doc__)
-    model._path, model._source, model._is_bundled = path, source, bundled_name is not None
-    return _complete(model)
+        hint = next((hint for kind, hint in _HINTS.items() if isinstance(error, kind)), "")
+        raise ModelError(f"{type(error).__name__}: {error}", hint, place_of(error) or f"{path}:1") from None
+    return siblings.modules | {"": module}
+
+
+def _differences(modules: dict[str, types.ModuleType], others: dict[str, types.ModuleType]) -> Globals:
+    """The constants that came out differently in another load."""
+    return [
+        (space, name, value)
+        for key in modules.keys() & others.keys()
+        for space in [vars(modules[key])]
+        for name, value in vars(others[key]).items()
+        if name in space and not name.startswith("__") and _is_data(value) and repr(value) != repr(space[name])
+    ]
+
+
+def _is_data(value: object, depth: int = 0) -> bool:
+    if isinstance(value, tuple | list | set | frozenset | dict) and type(value).__module__ == "builtins":
+        items = value.items() if isinstance(value, dict) else value
+        return depth < MAX_VALUE_DEPTH and all(_is_data(item, depth + 1) for item in items)
+    return value is None or type(value) in (bool, int, str, Fraction)
 
 
 def _compile(source: str, path: str) -> types.CodeType:

@@ -69,7 +69,9 @@ class Property:
     name: str
     summary: str
     where: str
-    purity: Callable[[], Purity] = dataclasses.field(kw_only=True, compare=False, repr=False)
+    purity: Callable[[], Purity] = dataclasses.field(
+        default=partial(Purity, tuple), kw_only=True, compare=False, repr=False
+    )
 
     def read(self, state: Any, field: str) -> Any:
         """A field or a Python property of a node's state."""

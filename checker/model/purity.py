@@ -10,6 +10,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from typing import Any, NamedTuple, TypeVar
 
 from checker.errors import ModelError, Unwinding
@@ -17,6 +18,7 @@ from checker.model.snapshot import Snapshot
 from checker.model.values import holds_stand_in, with_types
 
 T = TypeVar("T")
+Globals = list[tuple[dict[str, Any], str, Any]]  # a module's variables, a name, and a value for it
 _MAX_CALLS_KEPT = 20_000
 _one_at_a_time = threading.RLock()
 
@@ -40,6 +42,8 @@ class Purity:
         self.audited: set[Hashable] = set()
         self.twins: dict[Hashable, dict[Hashable, Any]] = {}
         self.is_cold = True
+        self.other_loads: dict[int, Globals] = {}
+        self._overlay: Globals = []
         self._roots = roots
         self._calls: list[_Call] = []
         self._cold: Snapshot | None = None
@@ -84,12 +88,31 @@ class Purity:
         assert self._cold is not None
         for cache in self._cold.caches:
             cache.cache_clear()
-        if not self._cold.has_changed():
-            return False
-        if self._cold.is_past_restoring():
-            raise not_deterministic(what, where)
-        self._cold.restore()
-        return True
+        self._swap_overlay()
+        try:
+            if not self._cold.has_changed():
+                return False
+            if self._cold.is_past_restoring():
+                raise not_deterministic(what, where)
+            self._cold.restore()
+            return True
+        finally:
+            self._swap_overlay()
+
+    @contextmanager
+    def as_loaded_in(self, turn: int) -> Iterator[None]:
+        """With the constants that the model would have, had it been loaded with sets walked in another order."""
+        self._overlay = [(space, name, deepcopy(value)) for space, name, value in self.other_loads.get(turn, ())]
+        self._swap_overlay()
+        try:
+            yield
+        finally:
+            self._swap_overlay()
+            self._overlay = []
+
+    def _swap_overlay(self) -> None:
+        for index, (space, name, value) in enumerate(self._overlay):
+            self._overlay[index], space[name] = (space, name, space[name]), value
 
     def checked(self, what: str, where: str, run: Callable[[], T], first: Callable[[], T] | None = None) -> T:
         """The result of a call on real values. `first` stands for `run` in the cold call."""
@@ -150,7 +173,7 @@ class _CacheShim:
         self.__wrapped__ = cache.__wrapped__
         self.attributes = vars(cache)
         self.is_typed = cache.cache_parameters()["typed"]
-        self.is_cold = lambda: purity.is_cold
+        self.is_cold: Callable[[], bool] = lambda: purity.is_cold
         self.entries: dict[Hashable, Any] = {}
         self.running: list[None] = []
 

@@ -43,15 +43,20 @@ class Snapshot:
         self._opaque: list[tuple[Any, list[Any]]] = []  # such as iterators, which cannot be put back
         self._seen: dict[int, Any] = {}
         self._pending = list(roots)
+        self._referrers: list[Any] = []  # functions and cells, for which the garbage collector is the quickest view
+        self._packages = {_package(root.__module__) for root in self._pending if type(root) is FunctionType}
         while self._pending:
             thing = self._pending.pop()
             if type(thing) not in _ATOMS and id(thing) not in self._seen:
                 self._seen[id(thing)] = thing
                 self._visit(thing)
-        self._flat = list(chain.from_iterable(self._views))
+        self._flat = self._now()
+
+    def _now(self) -> list[Any]:
+        return [*chain.from_iterable(self._views), *gc.get_referents(*self._referrers)]
 
     def has_changed(self) -> bool:
-        return not _identical(list(chain.from_iterable(self._views)), self._flat) or self.is_past_restoring()
+        return not _identical(self._now(), self._flat) or self.is_past_restoring()
 
     def is_past_restoring(self) -> bool:
         return any(_probe(thing) != before for thing, before in self._opaque)
@@ -60,7 +65,7 @@ class Snapshot:
         for holder, contents in self._saved:
             if not _identical(_contents(holder), contents):
                 _refill(holder, contents)
-        self._flat = list(chain.from_iterable(self._views))  # a refilled set may have another order
+        self._flat = self._now()  # a refilled set may have another order
 
     def substitute(self, replacements: dict[int, Any]) -> None:
         """Put other objects in the place of those with these ids, wherever that can be done."""
@@ -79,6 +84,16 @@ class Snapshot:
             self._views += [holder, (_ABSENT,)]
         self._pending += contents if follow else []
 
+    def _record_attributes(self, thing: Any, names: list[str]) -> None:
+        slots = _attributes(thing, names)
+        self._saved.append((slots, list(slots)))
+        self._referrers.append(thing)
+        self._pending += slots
+
+    def _is_followed(self, file: str, module: Any) -> bool:
+        """The insides of installed packages are left out, unless the model is part of one."""
+        return is_model_file(file) and ("-packages" not in file or _package(module) in self._packages)
+
     def _visit(self, thing: Any) -> None:
         kind = type(thing)
         if kind is FunctionType:
@@ -86,13 +101,15 @@ class Snapshot:
         elif issubclass(kind, ModuleType):
             if id(vars(thing)) not in self._seen:
                 self._seen[id(vars(thing))] = thing
-                self._record(vars(thing), follow=is_model_file(vars(thing).get("__file__") or "<string>"))
+                is_package = "__path__" in vars(thing)  # a folder without __init__.py has no file
+                file = vars(thing).get("__file__") or ("folder" if is_package else "<string>")
+                self._record(vars(thing), follow=self._is_followed(file, vars(thing).get("__name__")))
         elif issubclass(kind, type):
             if not thing.__flags__ & (1 << 8):  # Py_TPFLAGS_IMMUTABLETYPE
                 self._record(thing, follow=_is_the_models(thing))
                 self._pending += filter(_is_the_models, (*thing.__bases__, kind))
         elif kind is CellType:
-            self._record(_attributes(thing, ["cell_contents"]))
+            self._record_attributes(thing, ["cell_contents"])
         elif kind is FUNCTION_CACHE:
             self.caches.append(thing)
             self._pending.append(vars(thing))
@@ -113,23 +130,21 @@ class Snapshot:
         kind = type(thing)
         if _is_the_models(kind):
             self._pending.append(kind)
-        with contextlib.suppress(AttributeError):
-            self._pending.append(kind.__getattribute__(thing, "__dict__"))
+        with contextlib.suppress(AttributeError, TypeError):
+            self._pending.append(vars(thing))
         if issubclass(kind, dict | list | set | deque):
             self._record(thing)
         elif slots := [name for base in kind.__mro__ for name in _slot_names(base)]:
             self._record(_attributes(thing, slots))
-        elif not kind.__dictoffset__ or not _is_the_models(kind):
-            if any(hasattr(kind, name) for name in (*_PROBES, "__next__")) or kind is ContextVar:
-                if not any(thing is stream for stream in (sys.stdout, sys.stderr)):
-                    self._opaque.append((thing, _probe(thing)))
+        elif not _is_the_models(kind) and _has_hidden_state(thing):
+            self._opaque.append((thing, _probe(thing)))
         self._pending += (part for part in gc.get_referents(thing) if part is not kind)
 
     def _visit_function(self, function: FunctionType) -> None:
         self._pending += [vars(function), *(function.__closure__ or ())]
-        if not is_model_file(function.__code__.co_filename):
+        if not self._is_followed(function.__code__.co_filename, function.__module__):
             return
-        self._record(_attributes(function, ["__defaults__", "__kwdefaults__"]))
+        self._record_attributes(function, ["__defaults__", "__kwdefaults__"])
         names, space = set(_names(function.__code__)), function.__globals__
         # A notebook's other variables are none of our business.
         if names & {"globals", "eval", "exec", "__globals__", "modules"}:
@@ -139,6 +154,16 @@ class Snapshot:
         self._pending += (sys.modules[name] for name in names if name in sys.modules and name not in space)
 
 
+def _package(module: Any) -> str:
+    return str(module).partition(".")[0]
+
+
+def _has_hidden_state(thing: Any) -> bool:
+    if thing is sys.stdout or thing is sys.stderr:
+        return False
+    return type(thing) is ContextVar or any(hasattr(type(thing), name) for name in (*_PROBES, "__next__"))
+
+
 def _slot_names(kind: type) -> list[str]:
     if "__slots__" not in vars(kind):
         return []
@@ -146,7 +171,7 @@ def _slot_names(kind: type) -> list[str]:
 
 
 def _is_the_models(kind: type) -> bool:
-    package = str(kind.__module__).partition(".")[0]
+    package = _package(kind.__module__)
     if package in sys.stdlib_module_names or package == "checker":
         return False
     return is_model_file(getattr(sys.modules.get(kind.__module__), "__file__", None) or "notebook")

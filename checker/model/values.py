@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from enum import Enum
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
 
-from checker.errors import ModelError
+from checker.errors import ModelError, is_model_file
 from checker.limits import MAX_VALUE_DEPTH
+from checker.model.gate import call_or_refuse
 
 T = TypeVar("T")
 
@@ -25,6 +26,9 @@ class Real:
     """A stand-in for a real number while a rule is traced. It may be stored and sent like a Fraction."""
 
     stands_for_a_number = True
+
+    def number_type(self) -> type:
+        return Fraction
 
 
 class Reordered(frozenset[Any]):
@@ -98,6 +102,9 @@ def check_record(record: Any, what: str, where: str | None = None, *, plain: boo
             "keep all data in fields, and drop eq=False, compare=False and __eq__",
             where,
         )
+    own_hash = getattr(kind.__hash__, "__code__", None)
+    if own_hash and is_model_file(own_hash.co_filename) and not holds_stand_in(record):
+        call_or_refuse(f"{kind.__name__}.__hash__", where or "", hash, record)  # the engines call it with no gate
     for field in fields:
         check_value(getattr(record, field.name), f"{kind.__name__}.{field.name}", where, plain=plain, depth=depth)
 
@@ -106,6 +113,28 @@ def _is_cached(record: Any, name: str) -> bool:
     """Whether the attribute is a cached_property that still has the value which the fields give."""
     member = getattr(type(record), name, None)
     return isinstance(member, cached_property) and (holds_stand_in(record) or member.func(record) == vars(record)[name])
+
+
+def drop_cached(value: Any, where: str) -> None:
+    """Empty a state's cached properties, so that each call of a rule runs the same code."""
+    if isinstance(value, tuple | frozenset):
+        for item in value:
+            drop_cached(item, where)
+    elif names := getattr(type(value), "__dataclass_fields__", None):
+        if cached := getattr(value, "__dict__", {}).keys() - names.keys():
+            check_record(value, "the node's state", where)
+            for name in cached:
+                del vars(value)[name]
+        for name in names:
+            drop_cached(vars(value).get(name) if hasattr(value, "__dict__") else None, where)
+
+
+def rebuilt(record: T, change: Callable[[Any], Any]) -> T:
+    """A copy with each field changed. No code of the model runs."""
+    twin = object.__new__(type(record))
+    for field in dataclasses.fields(record):  # type: ignore[arg-type]
+        object.__setattr__(twin, field.name, change(getattr(record, field.name)))
+    return twin
 
 
 def distinct(values: list[T], what: str) -> list[T]:

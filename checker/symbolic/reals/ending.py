@@ -10,6 +10,7 @@ from checker.automaton.linear import F, N, all_paths
 from checker.errors import Undecided
 from checker.model import properties as kinds
 from checker.model.expression import parse
+from checker.model.gate import call_model
 from checker.model.instance import Instance
 from checker.reference.replay import replay
 from checker.reference.rules import IllegalStep
@@ -35,7 +36,12 @@ def round_count(subject: Subject) -> int:
     assert last is not None and last_phase is not None
     if not isinstance(sizes, Instance):
         try:
-            is_fixed = all(same for _, same in all_paths(lambda _: bool(last_phase(protocol.params(N, F)) == last)))
+            is_fixed = all(
+                same
+                for _, same in all_paths(
+                    lambda _: bool(call_model("last_phase", "", last_phase, protocol.params(N, F)) == last)
+                )
+            )
         except Undecided:
             raise
         except Exception:  # it ran at a concrete size, so it is the symbolic one that it cannot take

@@ -15,9 +15,9 @@ from checker.errors import ModelError, Refused
 from checker.model.definition import Rule
 from checker.model.execution import Effect, Execution, Numbers, RuleCrashed
 from checker.model.instance import Instance, Params, Protocol
-from checker.model.hooks import OTHER_ORDERS, order, walking_sets
 from checker.model.purity import Diverged, not_deterministic
-from checker.model.repeatable import depends_on_order
+from checker.model.repeatable import depends_on_order, in_order, other_orders, watch_order
+from checker.model.values import drop_cached
 from checker.symbolic.reals.affine import OWN, Affine, Comparison, Count, Form, Rank, Recorder, form_of, recorder
 from checker.symbolic.reals.witness import Traced, check_witnesses
 
@@ -130,12 +130,12 @@ def branches(
 
     try:
         with purity.cold():
-            order.mattered = False
+            watch_order(purity)
             traced = trace()
             found = [branch for branch, _ in traced]
             if key not in purity.audited:
-                for turn in (0, *OTHER_ORDERS) if order.mattered else (0,):
-                    with walking_sets(turn):
+                for turn in (0, *other_orders()):
+                    with in_order(purity, turn):
                         if found != [branch for branch, _ in trace()]:
                             raise depends_on_order(what, rule.where) if turn else Diverged
                 for branch, call in traced:
@@ -161,7 +161,9 @@ def _follow(tracer: _Tracer, protocol: Protocol, sent: Effect | None) -> Branch:
     log = tracer.log
     effect, result, error = None, None, ""
     try:
-        effect = tracer.flow.record(tracer.run, sent.state if sent else protocol.start_state(Affine.of(OWN)))
+        state = sent.state if sent else protocol.start_state(Affine.of(OWN))
+        drop_cached(state, tracer.rule.where)
+        effect = tracer.flow.record(tracer.run, state)
         if effect and effect.leave:
             result = _handed_on(protocol, effect.leave.state, log)
     except (RuleCrashed, ModelError) as raised:

@@ -15,6 +15,7 @@ from checker.model.definition import Rule
 from checker.model.execution import Effect, Execution, Numbers, RuleCrashed
 from checker.model.instance import Instance, Params, Protocol
 from checker.model.purity import Diverged
+from checker.model.values import drop_cached, rebuilt
 from checker.symbolic.reals.affine import OWN, Affine, Comparison, Count, Quantity, Rank, form_of
 
 _TERMS: tuple[Term, ...] = (("var", "n"), ("var", "f"), ("size",), ("copies",))
@@ -46,12 +47,7 @@ class _Point(NamedTuple):
             return form.constant + sum(weight * self.reals[quantity] for quantity, weight in form.weights)
         if isinstance(value, tuple):
             return tuple(map(self.real, value))
-        if not dataclasses.is_dataclass(type(value)):
-            return value
-        twin = object.__new__(type(value))  # its __post_init__ has run already
-        for part in dataclasses.fields(value):
-            object.__setattr__(twin, part.name, self.real(getattr(value, part.name)))
-        return twin
+        return rebuilt(value, self.real) if dataclasses.is_dataclass(type(value)) else value
 
 
 class _Witness(Execution, Numbers):
@@ -125,6 +121,7 @@ def _check(protocol: Protocol, params: Params, traced: Traced, point: _Point) ->
             return "raises"
 
     def compared() -> Any:
+        drop_cached(state, rule.where)
         try:
             agrees = flow.record(run) == expected
         except Diverged:
