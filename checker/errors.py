@@ -88,7 +88,7 @@ def described(error: BaseException) -> str:
         meant = difflib.get_close_matches(error.name, [name for name in dir(error.obj) if name[0] != "_"], n=1)
     elif isinstance(error, NameError) and error.name in ("n", "f"):
         meant = [f"p.{error.name}"]
-    return f"{type(error).__name__}: {error}" + "".join(f". Did you mean {name}?" for name in meant)
+    return f"{type(error).__name__}: {error}".removesuffix(": ") + "".join(f". Did you mean {name}?" for name in meant)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

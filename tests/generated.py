@@ -17,6 +17,23 @@ one_of = st.sampled_from
 messages = one_of(["M(0)", "M(1)", "M(me.v)", "M(1 - me.v)"])
 thresholds = one_of(["1", "2", "p.f + 1", "p.n - p.f", "p.n", "(p.n + p.f) // 2 + 1"])
 
+# Other ways to write `count >= k`, which the engines must see through.
+AT_LEAST = [
+    "{count} >= {k}",
+    "cached_at_least({count}, {k})",
+    "{count} >= cached_same({k})",
+    "(isinstance({count}, int) and {count} >= {k})",
+    "(type({count}) is int and {count} >= {k})",
+    "COMPARISONS['at least']({count}, {k})",
+    "all({count} >= {k} for _ in {{'one', 'two'}})",
+]
+HELPERS = """\
+import functools, operator
+cached_at_least = functools.cache(lambda count, k: count >= k)
+cached_same = functools.lru_cache(1)(lambda k: k)
+COMPARISONS = {"at least": operator.ge}
+"""
+
 
 @st.composite
 def sender_sets(draw, messages):
@@ -29,7 +46,7 @@ def conditions(draw, messages=messages, with_role=False):
     senders, k, message = draw(sender_sets(messages)), draw(thresholds), draw(messages)
     options = [
         f"{senders}.size >= {k}",
-        f"{senders}.size >= {k}",
+        draw(one_of(AT_LEAST)).format(count=f"{senders}.size", k=k),
         f"{senders}.size < {k}",
         f"{senders}.size == {k}",
         f"{senders}.size > {draw(sender_sets(messages))}.size",
@@ -74,7 +91,7 @@ def handlers(draw, with_role):
 def sources(draw, with_phases):
     with_role, last = draw(st.integers(0, 4)) == 0, draw(st.integers(1, 2))
     options = f"network={draw(one_of(['mac', 'plain']))!r}" + ", roles={'boss': (0, 1)}" * with_role
-    parts = [PRELUDE + f"model = Model(start=Node, messages=[M], inputs=(0, 1), knows_n=True, {options})\n"]
+    parts = [PRELUDE + HELPERS + f"model = Model(start=Node, messages=[M], inputs=(0, 1), knows_n=True, {options})\n"]
     steps = [*range(last + 1), *draw(st.lists(st.integers(0, last), max_size=1))]
     parts += [draw(main_rules(number, step, last, with_phases, with_role)) for number, step in enumerate(steps)]
     parts += draw(st.lists(handlers(with_role), max_size=1))

@@ -7,9 +7,10 @@ import json
 import os
 from typing import Any
 
-from checker.errors import ByzcheckError, ModelError, TraceError
+from checker.errors import ByzcheckError, ModelError, Refused, TraceError
 from checker.limits import MAX_PHASES, MAX_TRACE_BYTES, MAX_TRACE_DEPTH
 from checker.model.definition import Model
+from checker.model.gate import call_model
 from checker.model.instance import Protocol
 from checker.model.loader import bundled_models, load
 from checker.trace.bounds import check_entry, check_path
@@ -177,6 +178,8 @@ def _load_message(record: dict[str, Any], model: Model) -> Any:
     if kind is None or set(fields) != {field.name for field in dataclasses.fields(kind)}:
         return ForeignMessage(name)
     try:
-        return kind(**fields)
+        return call_model(f"message {name}", model._where, lambda: kind(**fields))
+    except Refused:
+        raise
     except Exception:  # the class may validate its fields
         return ForeignMessage(name)
