@@ -6,6 +6,7 @@ hides it comes out differently, and that shows in the instructions that run or i
 
 from __future__ import annotations
 
+import gc
 import sys
 from collections.abc import Callable
 from fractions import Fraction
@@ -26,13 +27,16 @@ class Flow:
         self.variables: list[dict[str, Any]] = []  # the plain ones, at each return
 
     def record(self, run: Callable[..., T], *arguments: Any) -> T:
-        previous = sys.gettrace()
+        previous, was_collecting = sys.gettrace(), gc.isenabled()
+        gc.disable()  # a collection runs other code at any moment, which would count as the rule's
         sys._getframe().f_trace_opcodes = True  # Python 3.12 reports instructions only if some frame has asked before
         sys.settrace(self._enter)
         try:
             return run(*arguments)
         finally:
             sys.settrace(previous)
+            if was_collecting:
+                gc.enable()
 
     def _enter(self, frame: FrameType, _event: str, _argument: Any) -> Any:
         if not is_model_file(frame.f_code.co_filename) or frame.f_code.co_name in ("__hash__", "__del__"):
