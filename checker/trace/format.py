@@ -7,9 +7,10 @@ import json
 import os
 from typing import Any
 
-from checker.errors import ByzcheckError, ModelError, TraceError, unknown
+from checker.errors import ByzcheckError, ModelError, Refused, TraceError, unknown
 from checker.limits import MAX_PHASES, MAX_TRACE_BYTES, MAX_TRACE_DEPTH
 from checker.model.definition import Model
+from checker.model.gate import call_model
 from checker.model.instance import Protocol
 from checker.model.loader import bundled_models, load
 from checker.trace.bounds import check_entry, check_path
@@ -173,6 +174,8 @@ def _load_message(record: dict[str, Any], model: Model) -> Any:
     if set(fields) != set(wanted):
         raise TraceError(f"the message {name} has the fields {wanted}, not {str(list(fields))[:80]}")
     try:
-        return kind(**fields)
+        return call_model(f"message {name}", model._where, lambda: kind(**fields))
+    except Refused:
+        raise
     except Exception as error:  # the class may validate its fields
         raise TraceError(f"the message {name} refuses its fields ({type(error).__name__}: {error})") from None
