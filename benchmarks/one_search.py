@@ -8,10 +8,10 @@ import json
 import sys
 from contextlib import suppress
 
-from checker.analysis.explicit import Explicit
 from checker.budget import Budget, core_count
+from checker.engines.search.engine import Explicit
+from checker.engines.search.store import Store
 from checker.errors import OutOfBudget
-from checker.explorer.store import Store
 from checker.model.instance import Protocol
 from checker.model.loader import load
 

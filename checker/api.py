@@ -43,7 +43,7 @@ def check(
     budget, names = Budget.within(timeout), _names(properties)
 
     def work() -> Result:
-        from checker.analysis.check import check_instance
+        from checker.commands.check import check_instance
 
         instance = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid).at(n, f)
         return check_instance(instance, names, budget, engine, phases, _folder(out))
@@ -71,7 +71,7 @@ def prove(
     budget, names = Budget.within(timeout), _names(properties)
 
     def work() -> Result:
-        from checker.analysis.prove import prove_protocol
+        from checker.commands.prove import prove_protocol
 
         protocol = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid)
         return prove_protocol(protocol, assume, names, budget, phases, _folder(out))

@@ -14,7 +14,7 @@ _MAIN = "\nimport sys\nfrom checker.cli.main import main\nsys.exit(main())"
 IN_A_SEARCH = """
 import sys, time
 from checker.budget import Budget
-from checker.explorer import search
+from checker.engines.search import breadth_first as search
 
 search._SAVE_EVERY_SECONDS = 0
 spend = Budget.spend
@@ -32,7 +32,7 @@ Budget.spend = spend_and_wait
 # Every query also asks for 30 pigeons in 29 holes, which Z3 does not settle.
 IN_A_QUERY = """
 import itertools, sys, threading, z3
-from checker.symbolic import solver
+from checker.engines.smt import solver
 
 solver.QUERY_SECONDS = 3600
 check = z3.Solver.check

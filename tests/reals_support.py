@@ -3,10 +3,10 @@
 import cvc5
 
 from checker.budget import Budget
+from checker.engines.reals.engine import decide
 from checker.model.instance import Protocol
 from checker.model.loader import bundled_models, load, load_source
 from checker.reference.replay import replay
-from checker.symbolic.reals.engine import decide
 from checker.trace.format import dumps, loads
 
 MEAN = "(low + high) / 2"
@@ -50,7 +50,7 @@ def fails_at(*arguments, **settings):
 
 def skip_shrinking(monkeypatch):
     """Shrinking takes most of the time, and has tests of its own."""
-    monkeypatch.setattr("checker.symbolic.reals.search.SHRINK_SECONDS", 0)
+    monkeypatch.setattr("checker.engines.reals.search.SHRINK_SECONDS", 0)
 
 
 def cvc5_answer(file):

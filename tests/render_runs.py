@@ -3,12 +3,12 @@
 from fractions import Fraction
 from pathlib import Path as FilePath
 
+from checker.explain.timeline import Timeline
 from checker.model.instance import Protocol
 from checker.model.loader import load, load_source
 from checker.model.values import ordered
 from checker.reference.replay import replay
 from checker.reference.world import World
-from checker.render.timeline import Timeline
 from checker.trace.steps import CRASH, Ack, Coin, Deliver, Fire, Lie, Loop, Path, Trace
 
 GALLERY_FOLDER = FilePath(__file__).parent.parent / "counterexamples"

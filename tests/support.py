@@ -3,9 +3,12 @@
 import json
 import textwrap
 from dataclasses import dataclass
+from pathlib import Path
 
 from checker.cli.main import main
 from checker.model.loader import bundled_models, load_source
+
+ROOT = Path(__file__).parent.parent
 
 
 @dataclass

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from checker.analysis.audit import Row, audit, read_claims
-from checker.analysis.jobs.runner import Runner
 from checker.cli.common import print_lines
 from checker.cli.tables import conclude, print_notes, print_table, saved, verdict_cell, with_jobs, write_page
+from checker.commands.audit import Row, audit, read_claims
+from checker.jobs.runner import Runner
 from checker.render.findings import Part
 from checker.render.report import Cell, Table
-from checker.render.text import plain
+from checker.text import plain
 
 
 def run(args: argparse.Namespace) -> int:

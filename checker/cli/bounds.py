@@ -7,13 +7,13 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from checker.analysis.bounds import Bounds, Sweep, find_bounds
-from checker.analysis.jobs.job import Answer
-from checker.analysis.jobs.questions import doubt_of, outcome
-from checker.analysis.jobs.runner import Runner
 from checker.cli.common import print_lines, protocol_from
 from checker.cli.tables import conclude, print_notes, print_table, saved, verdict_cell, with_jobs, write_page
+from checker.commands.bounds import Bounds, Sweep, find_bounds
+from checker.commands.questions import doubt_of, outcome
 from checker.errors import ByzcheckError
+from checker.jobs.job import Answer
+from checker.jobs.runner import Runner
 from checker.render.findings import finding_lines
 from checker.render.report import Cell, Table
 from checker.result import Finding

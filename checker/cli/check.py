@@ -37,11 +37,11 @@ def _result(args: argparse.Namespace, budget: Budget) -> Result:
     protocol = protocol_from(args)
     budget.settle(Result._of_nothing(protocol.model._name, args.property or protocol.model._properties))
     if args.command == "prove":
-        from checker.analysis.prove import prove_protocol
+        from checker.commands.prove import prove_protocol
 
         return prove_protocol(protocol, args.assume, args.property, budget, args.phases, args.out)
     instance = protocol.at(args.n, args.f)
-    from checker.analysis.check import check_instance
+    from checker.commands.check import check_instance
 
     return check_instance(instance, args.property, budget, args.engine, args.phases, args.out)
 

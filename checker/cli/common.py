@@ -20,7 +20,7 @@ from checker.files import check_writable
 from checker.model.instance import Protocol
 from checker.model.loader import load
 from checker.render.findings import Part
-from checker.render.text import plain
+from checker.text import plain
 
 T = TypeVar("T")
 

@@ -15,7 +15,7 @@ from checker.model.definition import Model
 from checker.model.instance import Protocol
 from checker.model.loader import bundled_models, load
 from checker.render.findings import Part
-from checker.render.text import plain
+from checker.text import plain
 
 
 def run(args: argparse.Namespace) -> int:
@@ -66,8 +66,8 @@ def _lines(model: Model, in_full: bool) -> Iterator[list[Part]]:
 def _graph(model: Model) -> str:
     """With n and f as symbols where the model allows that, and otherwise at its smallest size with a fault."""
     from checker.automaton.build import Style, build
+    from checker.engines.smt.sizes import sizes_meeting
     from checker.render.dot import dot
-    from checker.symbolic.sizes import sizes_meeting
 
     protocol, budget = Protocol.of(model), Budget()
     try:

@@ -18,8 +18,8 @@ from typing import Any
 from checker.cli.arguments import parser
 from checker.cli.supervisor import REASON, supervised
 from checker.errors import ByzcheckError, Cancelled, Undecided
-from checker.render.text import plain
 from checker.streams import ReaderLeft, Stream, fill_closed_descriptors
+from checker.text import plain
 
 BAD_CALL = 2
 EXIT_STATUS = {"holds": 0, "violated": 1, "inconclusive": 3}

@@ -11,7 +11,7 @@ from pathlib import Path
 from checker.cli.common import print_json
 from checker.errors import ByzcheckError
 from checker.files import write_atomically
-from checker.render.text import plain
+from checker.text import plain
 
 
 def run(args: argparse.Namespace) -> int:

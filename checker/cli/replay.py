@@ -14,12 +14,12 @@ from rich.text import Text
 
 from checker.cli.common import in_time
 from checker.errors import ByzcheckError
+from checker.explain.timeline import Timeline
 from checker.files import write_atomically
 from checker.reference.replay import Replay, replay_for_user
 from checker.render.stepper import Stepper
 from checker.render.story import Line, story_lines, wrapped
-from checker.render.text import plain
-from checker.render.timeline import Timeline
+from checker.text import plain
 from checker.trace.format import read
 from checker.trace.steps import Trace
 

@@ -10,17 +10,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from checker.alarm import GRACE_SECONDS, limited, spared
-from checker.analysis.jobs.runner import Runner, runner_for
 from checker.budget import Budget
 from checker.cli import supervisor
 from checker.cli.common import in_time, print_json, print_lines
 from checker.cli.main import EXIT_STATUS
 from checker.errors import ByzcheckError, OutOfTime
 from checker.files import check_writable
+from checker.jobs.runner import Runner, runner_for
 from checker.render.findings import STYLES, Part
 from checker.render.report import Cell, Table, write_report
-from checker.render.text import plain
 from checker.result import Finding
+from checker.text import plain
 from checker.trace.store import save_or_warn
 
 T = TypeVar("T")

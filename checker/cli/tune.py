@@ -6,10 +6,10 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
-from checker.analysis.jobs.questions import doubt_of, outcome
-from checker.analysis.tune import Choice, Step, Tuning, condition_text, tune
 from checker.cli.common import print_lines, protocol_from
 from checker.cli.tables import conclude, print_notes, saved, with_jobs
+from checker.commands.questions import doubt_of, outcome
+from checker.commands.tune import Choice, Step, Tuning, condition_text, tune
 from checker.render.findings import finding_lines
 from checker.result import Finding
 

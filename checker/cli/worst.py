@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 
-from checker.analysis.worst import Worst, worst_case
 from checker.cli.common import in_time, print_json, print_lines, protocol_from
+from checker.commands.worst import Worst, worst_case
 from checker.model.loader import bundled_models
 from checker.render.findings import Part, replay_command
-from checker.render.text import plain
+from checker.text import plain
 
 
 def run(args: argparse.Namespace) -> int:

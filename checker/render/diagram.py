@@ -6,12 +6,12 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
+from checker.explain.causality import causal_past
+from checker.explain.events import Event
+from checker.explain.timeline import Section, Timeline
 from checker.model.values import ordered, show
-from checker.render.causality import causal_past
-from checker.render.events import Event
 from checker.render.layout import CHARACTER, LINE, Box, Grid, Layout, lay_out
 from checker.render.markup import Markup, markup, tag
-from checker.render.timeline import Section, Timeline
 from checker.trace.steps import Ack, Deliver, Fire, Lie
 
 HEAD_HEIGHT = 36

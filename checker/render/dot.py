@@ -20,7 +20,7 @@ from checker.model.definition import Model
 from checker.model.values import show
 from checker.render.guards import GuardWriter
 from checker.render.simplify import simplified
-from checker.render.text import plain
+from checker.text import plain
 
 _MAX_LINES_ON_EDGE = 2
 

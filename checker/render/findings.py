@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from checker.render.text import plain
 from checker.result import Finding, Result
+from checker.text import plain
 
 STYLES = {"holds": "green", "violated": "bold red", "inconclusive": "yellow"}
 _INDENT = " " * 14

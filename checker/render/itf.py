@@ -9,10 +9,10 @@ from enum import Enum
 from fractions import Fraction
 from typing import Any
 
+from checker.explain.events import View
+from checker.explain.timeline import Section, Timeline
 from checker.model.values import ordered
 from checker.reference.world import World
-from checker.render.events import View
-from checker.render.timeline import Section, Timeline
 from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Step
 
 _VARIABLES = ["action", "phase", "state", "outputs", "inbox", "sent", "acked"]

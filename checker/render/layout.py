@@ -6,9 +6,9 @@ import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from checker.render.events import Event
-from checker.render.text import plain
-from checker.render.timeline import Section, Timeline
+from checker.explain.events import Event
+from checker.explain.timeline import Section, Timeline
+from checker.text import plain
 from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop
 
 LINE = 13  # the height of a line of text, in pixels

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from importlib import resources
 from string import Template
 
-from checker.render.text import plain
+from checker.text import plain
 
 
 class Markup(str):

@@ -6,9 +6,9 @@ import re
 import textwrap
 from collections.abc import Iterator
 
-from checker.render.events import Event
-from checker.render.text import plain
-from checker.render.timeline import Section, Timeline
+from checker.explain.events import Event
+from checker.explain.timeline import Section, Timeline
+from checker.text import plain
 from checker.trace.steps import Ack, Deliver, Fire, Lie
 
 # Mermaid gives a meaning to much punctuation, so only this is left as it is. The rest becomes entity codes.

@@ -8,12 +8,12 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from checker.explain.events import Event, View, fields
+from checker.explain.timeline import Section, Timeline
 from checker.render import plot
 from checker.render.diagram import HEAD_HEIGHT, Diagram
-from checker.render.events import Event, View, fields
 from checker.render.markup import Content, Markup, asset, fill, tag
 from checker.render.story import round_summary
-from checker.render.timeline import Section, Timeline
 from checker.trace.steps import Ack, Deliver, Lie
 
 _PLOT_WIDTH = 436

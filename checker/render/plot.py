@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from fractions import Fraction
 
+from checker.explain.timeline import Timeline
 from checker.reference.judge import width as spread
 from checker.render.markup import Markup, markup, tag
-from checker.render.timeline import Timeline
 
 HEIGHT = 200
 _TOP, _BOTTOM, _LEFT, _RIGHT = 16, 44, 64, 64

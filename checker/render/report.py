@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from checker.errors import ByzcheckError
+from checker.explain.timeline import Timeline
 from checker.files import file_stem, write_atomically
 from checker.reference.replay import replay
 from checker.render.markup import Markup, asset, fill, tag
 from checker.render.page import page
-from checker.render.timeline import Timeline
 from checker.trace.format import dumps
 from checker.trace.steps import Trace
 from checker.trace.store import stem

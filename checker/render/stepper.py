@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from checker.render.events import Event, assignments
+from checker.explain.events import Event, assignments
+from checker.explain.timeline import Timeline
 from checker.render.story import Line, explanation, opening, wrapped
-from checker.render.text import node_list, plain
-from checker.render.timeline import Timeline
+from checker.text import node_list, plain
 from checker.trace.steps import Ack, Deliver, Lie
 
 HELP = "Enter or n: next. b: back. A number: that step. s: start. e: end. q: quit."

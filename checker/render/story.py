@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from checker.explain.events import Event
+from checker.explain.timeline import Section, Timeline
 from checker.reference.judge import width as spread
 from checker.reference.replay import replay
-from checker.render.events import Event
-from checker.render.text import counted, node_list, plain
-from checker.render.timeline import Section, Timeline
+from checker.text import counted, node_list, plain
 from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Trace
 
 _LEAST_TEXT = 20

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from checker.explain.timeline import Timeline
 from checker.render import plot
 from checker.render.diagram import HEAD_HEIGHT, Diagram
 from checker.render.layout import CHARACTER, LINE
 from checker.render.markup import Markup, asset, tag
 from checker.render.story import Line, explanation, opening, wrapped
-from checker.render.timeline import Timeline
 
 _MARGIN = 12
 

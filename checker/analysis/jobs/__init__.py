@@ -1,1 +1,0 @@
-"""Independent questions about protocols, and the processes and clusters that answer them."""

@@ -1,0 +1,1 @@
+"""What a user can ask: check, prove, worst, bounds, tune and audit."""

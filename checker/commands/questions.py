@@ -1,0 +1,96 @@
+"""`check` and `prove` as questions for a job."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from checker.budget import Budget
+from checker.commands.inquiry import Inquiry, Session
+from checker.jobs.job import Answer
+from checker.model import properties as kinds
+from checker.model.instance import Protocol
+from checker.result import UNFINISHED, Finding
+
+# Being stuck is quick to find and is how too few nodes most often fail. The games over the coin cost the most.
+_COST = (kinds.Progress, kinds.InTheEnd, kinds.StaysInRange, kinds.Always, kinds.Shrinks, kinds.Binding)
+
+
+def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
+    """The named properties, or all of them."""
+    claims = [protocol.property_named(name) for name in dict.fromkeys(names or protocol.model._properties)]
+    claims.sort(key=lambda claim: _COST.index(type(claim)) if type(claim) in _COST else len(_COST))
+    return tuple(claim.name for claim in claims)
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """At one size (n, f), or for all that meet an assumption. A rule that can raise violates every property."""
+
+    sizes: tuple[int, int] | str
+    names: tuple[str, ...]
+    until_violated: bool = False
+    engine: str = "auto"
+    phases: int | None = None
+
+    def __call__(self, protocol: Protocol, budget: Budget) -> Iterator[Answer]:
+        session = Session(self._inquiry(protocol, budget), self.names, until_violated=self.until_violated)
+        for _ in session.settle():
+            yield Answer(dict(session.findings), cut_short=next(iter(session.limits.values()), UNFINISHED))
+        cut_short = next(iter(session.limits.values()), "")
+        is_refuted = self.until_violated and outcome(Answer(session.findings)) == "violated"
+        if len(session.findings) < len(session.claims) and not is_refuted:
+            cut_short = cut_short or session.stopped
+        if session.goals_doubt:
+            yield Answer(session.findings, cut_short=cut_short or f"a pass may be vacuous: {session.goals_doubt}")
+        else:
+            yield Answer(session.findings, warnings=tuple(session.warnings), cut_short=cut_short)
+
+    def _inquiry(self, protocol: Protocol, budget: Budget) -> Inquiry:
+        from checker.commands.check import Check
+        from checker.commands.prove import Prove
+
+        if isinstance(self.sizes, str):
+            return Prove(protocol, self.sizes, self.phases, budget)
+        return Check(protocol.at(*self.sizes), self.engine, self.phases, budget)
+
+
+@dataclass(frozen=True)
+class FirstUnproved:
+    """The fact "unproved": a property that Z3 does not prove, or None. No counterexample is looked for."""
+
+    assumption: str
+    names: tuple[str, ...]
+    phases: int | None = None
+
+    def __call__(self, protocol: Protocol, budget: Budget) -> Iterator[Answer]:
+        yield Answer(facts={"unproved": self.ask(protocol, budget)})
+
+    def ask(self, protocol: Protocol, budget: Budget) -> str | None:
+        from checker.commands.prove import Prove
+
+        inquiry = Prove(protocol, self.assumption, self.phases, budget)
+        return next((name for name in self.names if not inquiry.is_proved(protocol.property_named(name))), None)
+
+
+def settled(answer: Answer, name: str) -> Finding:
+    """The finding for a property that was asked for, whether or not the job got to it."""
+    finding = answer.findings.get(name, Finding("inconclusive", "nothing settled", answer.cut_short))
+    if finding.verdict == "holds" and answer.cut_short:
+        return replace(finding, reason=f"not tested for vacuity ({answer.cut_short})")
+    return finding
+
+
+def outcome(answer: Answer) -> str:
+    """All the findings in a word: holds, vacuous, violated or inconclusive."""
+    verdicts = {finding.verdict for finding in answer.findings.values()}
+    if "violated" in verdicts:
+        return "violated"
+    if answer.cut_short or verdicts != {"holds"}:
+        return "inconclusive"
+    return "vacuous" if any(finding.vacuous for finding in answer.findings.values()) else "holds"
+
+
+def doubt_of(answer: Answer) -> str:
+    reasons = (f"{name}: {found.reason}" for name, found in answer.findings.items() if found.verdict == "inconclusive")
+    return next(reasons, answer.cut_short)

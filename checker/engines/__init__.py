@@ -1,0 +1,1 @@
+"""The engines, a folder for each, and what they share."""

@@ -1,0 +1,1 @@
+"""Proofs by counting the nodes that take each move, for any number of nodes."""

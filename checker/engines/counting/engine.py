@@ -1,0 +1,145 @@
+"""The symbolic engine for models over finite domains: prove with flows, and follow a solution to a trace."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+from checker.automaton.graph import Automaton
+from checker.engines.counting import obligations, ordering
+from checker.engines.counting.induction import Induction
+from checker.engines.counting.obligations import Solution
+from checker.engines.counting.overlap import terminates_with_overlap
+from checker.engines.counting.traps import check_no_trap
+from checker.engines.finite import Engine, confirmed
+from checker.engines.realise import realise
+from checker.engines.smt.sizes import allow_f
+from checker.engines.smt.solver import every
+from checker.errors import Undecided
+from checker.model import properties as kinds
+from checker.model.instance import Instance
+from checker.model.properties import Key, Property
+from checker.trace.steps import CRASH, Trace
+
+_SOLUTIONS_TO_FOLLOW = 12
+_MANY_FAULTS = 20
+
+
+class Unproved(Undecided):
+    """The constraints have a solution, which may or may not be a run."""
+
+    def __init__(self, reason: str, size: tuple[int, int] | None = None) -> None:
+        super().__init__(reason)
+        self.size = size
+
+
+class Symbolic(Engine):
+    name = "z3"
+    locates = True  # whether a failed proof says at which size it first fails
+    _has_progress = False
+
+    @cached_property
+    def induction(self) -> Induction:
+        return Induction(self.protocol, self.sizes, self.budget, self.phases)
+
+    @property
+    def automaton(self) -> Automaton:
+        return self.induction.automaton
+
+    def counterexample(self, claim: Property) -> Trace | None:
+        match claim:
+            case kinds.Predicate():
+                return self.with_keys(
+                    claim,
+                    lambda keys: self._follow(
+                        obligations.where_predicate_is(False, self.induction, claim, keys), claim.name
+                    ),
+                )
+            case kinds.Binding():
+                return self._follow(obligations.unbound(self.induction, claim), claim.name)
+            case kinds.Termination():
+                return self._endless_run(claim)
+        return self._stuck_run(claim.name)
+
+    def survives_overlap(self, claim: kinds.Binding | kinds.Termination, *, holds_rigidly: bool) -> bool:
+        automaton = self.automaton
+        if isinstance(claim, kinds.Binding):
+            starts = frozenset(start for start in automaton.plain_starts if not start.is_late)
+            if holds_rigidly and starts == automaton.later_starts:
+                return False
+            return obligations.is_bound_with_overlap(
+                self.induction, claim, automaton.later_starts if holds_rigidly else starts
+            )
+        if holds_rigidly:
+            return False
+        engine = self if self.phases is None else Symbolic(self.protocol, self.sizes, None, self.budget)
+        if engine is not self and engine.crash():
+            return False
+        return not engine._stuck_run(claim.name) and terminates_with_overlap(engine.induction, claim.name)
+
+    def crash(self) -> Trace | None:
+        return self._follow(obligations.crashes(self.induction), CRASH) if self.automaton.can_crash else None
+
+    def never_shown(self, keys: Iterable[Key], reader: Property) -> list[Key]:
+        return obligations.never_shown(self.induction, keys, reader)
+
+    def can_be(self, truth: bool, claim: kinds.Predicate) -> bool:
+        return self.with_keys(claim, lambda keys: obligations.can_be(truth, self.induction, claim, keys))
+
+    def with_many_faults(self) -> Iterator[tuple[Engine, str]]:
+        for least in (_MANY_FAULTS, 1) if isinstance(self.sizes, str) else ():
+            if allow_f(self.protocol, self.sizes, least, self.budget):
+                narrower = Symbolic(self.protocol, f"({self.sizes}) and f >= {least}", self.phases, self.budget)
+                narrower.induction = self.induction.among(narrower.sizes)
+                yield narrower, f" if f >= {least}"
+        yield self, ""
+
+    def _stuck_run(self, name: str) -> Trace | None:
+        trace = None if self._has_progress else self._follow(obligations.stuck(self.induction, name), name)
+        self._has_progress = trace is None
+        return trace
+
+    def _endless_run(self, claim: kinds.Termination) -> Trace | None:
+        if not self.automaton.has_phases:
+            return self._follow(obligations.stuck(self.induction, claim.name, without_output=True), claim.name)
+        if self.phases is not None:
+            unbounded = Symbolic(self.protocol, self.sizes, None, self.budget)
+            if unbounded.crash():
+                raise Undecided("a rule raises an exception in a later phase; leave out --phases to see the run")
+            return unbounded.counterexample(claim)
+        if trace := self._stuck_run(claim.name):
+            return trace
+        check_no_trap(self.induction, claim.name)
+        return None
+
+    def _follow(self, solutions: Iterator[Solution], name: str) -> Trace | None:
+        if not isinstance(self.sizes, Instance) or len(self.sizes.fault_counts) > 1:
+            return self._locate(solutions)
+        is_proved = True
+        for solution in itertools.islice(solutions, _SOLUTIONS_TO_FOLLOW):
+            is_proved = False
+            if not solution.beginning.is_first:
+                break
+            candidate = ordering.candidate(solution.flows, solution.lines, self.sizes, solution.beginning.history)
+            if candidate and (trace := confirmed(realise(self.sizes, candidate, name, self.budget))):
+                return trace
+        if not is_proved:
+            raise Unproved("Z3 has a solution, but no run was found that matches it")
+        return None
+
+    def _locate(self, solutions: Iterator[Solution]) -> Trace | None:
+        """Without a fixed size there is no run to follow, only the least size at which to look for one."""
+        least = None
+        for solution in solutions:
+            if not self.locates or isinstance(self.sizes, Instance):
+                raise Unproved("Z3 has a solution")
+            smaller = f"(or (< n {least[0]}) (and (= n {least[0]}) (< f {least[1]})))" if least else "true"
+            least = (
+                solution.flows.sizes.smallest(every([solution.formula, smaller]), solution.flows.is_possible) or least
+            )
+        if least:
+            raise Unproved(
+                f"Z3 has a solution from n={least[0]}, f={least[1]} on, but no run was found to match", least
+            )
+        return None

@@ -1,0 +1,189 @@
+"""Each kind of property as questions about flows. A property holds if none of them has a solution."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+from checker.automaton import questions
+from checker.automaton.graph import Location
+from checker.automaton.slicing import CRASHED, Fact, Lens
+from checker.engines.counting.flows import Flows, Line
+from checker.engines.counting.induction import Beginning, Induction, subsets
+from checker.engines.smt.solver import every, some
+from checker.errors import ModelError
+from checker.model import properties as kinds
+from checker.model.properties import HAS_OUTPUT, Key
+from checker.model.values import ordered
+
+_SOLUTIONS_PER_BEGINNING = 4
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What stands in the way of a proof. The solver's values are valid until the next one is asked for."""
+
+    flows: Flows
+    lines: Sequence[Line]
+    beginning: Beginning
+    formula: str
+
+
+# The flows, their runs, and the formula for a violation from a beginning, or from any at all.
+Encoding = tuple[Flows, Sequence[Line], Callable[[Beginning | None], str]]
+
+
+def _solutions(
+    induction: Induction, lens: Lens, encode: Callable[[Lens], Encoding], keys: Iterable[Key] | None = None
+) -> Iterator[Solution]:
+    """With keys, the question needs the history of these. Without, it may be settled for all beginnings at once."""
+    lenses, encoding = induction.lenses(lens), cache(encode)
+
+    def is_ruled_out(attempt: Lens, beginning: Beginning | None) -> bool:
+        flows, _, is_bad = encoding(attempt)
+        if beginning is None:
+            return not flows.is_possible(is_bad(None), "from any start")
+        begins = flows.begins_with(beginning.present, late_too=not beginning.is_first)
+        return not flows.is_possible(every([begins, is_bad(beginning)]), "a phase")
+
+    if keys is None and is_ruled_out(lenses[0], None):
+        return
+    if len(lenses) > 1 and keys is not None:
+        rough = induction.beginnings(keys, rough=True)
+        if all(any(is_ruled_out(attempt, beginning) for attempt in lenses) for beginning in rough):
+            return
+    elif len(lenses) > 1 and is_ruled_out(lens, None):
+        return
+    flows, lines, is_bad = encoding(lens)
+    for beginning in induction.beginnings(keys or ()):
+        conditions = [flows.begins_with(beginning.present, late_too=not beginning.is_first), is_bad(beginning)]
+        for number in range(_SOLUTIONS_PER_BEGINNING if conditions[1] != "false" else 0):
+            if not flows.is_possible(every(conditions), "first phase" if beginning.is_first else "later phase"):
+                break
+            if beginning.is_first and induction.wants_runs:
+                flows.simplify_solution(every(conditions), thoroughly=number > 0)
+            used = [flow for line in lines for flow in line.last.flows if flows.solver.value(flow)]
+            yield Solution(flows, lines, beginning, every(conditions))
+            if not induction.wants_runs:
+                break
+            conditions.append(some(f"(= {flow} 0)" for flow in used))
+
+
+def where_predicate_is(
+    truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]
+) -> Iterator[Solution]:
+    return _solutions(
+        induction, *_predicate(truth, induction, claim, keys), keys if questions.needs_history(keys) else None
+    )
+
+
+def can_be(truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]) -> bool:
+    lens, encode = _predicate(truth, induction, claim, keys)
+    flows, _, is_so = encode(lens)
+    cases = ([flows.begins_with(b.present, late_too=not b.is_first), is_so(b)] for b in induction.beginnings(keys))
+    return any(case[1] != "false" and flows.is_possible(every(case)) for case in cases)
+
+
+def _predicate(
+    truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]
+) -> tuple[Lens, Callable[[Lens], Encoding]]:
+    at_end = isinstance(claim, kinds.InTheEnd)
+    lens = Lens(questions.watched(keys), rest=at_end, reader=claim)
+    possible = ordered(questions.possible_facts(claim, keys, induction.automaton))
+
+    def has_truth(facts: Iterable[Fact]) -> bool:
+        try:
+            return questions.evaluate(claim, keys, facts) == truth
+        except ModelError:  # no run need have these facts; if one does, replay reports the error
+            return True
+
+    def encode(lens: Lens) -> Encoding:
+        flows = induction.encode(lens, claim.name)
+        line = flows.line()
+        if at_end:
+            flows.solver.add(flows.is_at_rest(line.last))
+
+        def shows(fact: Fact) -> str:
+            if fact[0][0] != "before":
+                return flows.shows(line.last, fact)
+            fitting = [s for s in flows.starts if fact in questions.before_facts(claim, keys, [s])]
+            return some(f"(> {flows.starts[start]} 0)" for start in fitting)
+
+        bits = {f: flows.solver.define("fact", shows(f), "Bool") for f in possible if f[0] != kinds.INPUTS}
+
+        def is_bad(beginning: Beginning | None) -> str:
+            history = beginning.history if beginning else frozenset()
+            cases = [set(case) for case in subsets(list(bits)) if has_truth(history.union(case))]
+            return some(every(b if fact in case else f"(not {b})" for fact, b in bits.items()) for case in cases)
+
+        return flows, [line], is_bad
+
+    return lens, encode
+
+
+def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Property) -> list[Key]:
+    """The keys of which no run has any fact. It also shows that the constraints are not contradictory."""
+    missing = sorted(keys)
+    flows = induction.encode(Lens(tuple(missing), reader=reader), "goals")
+    last = flows.line().last
+    bits = {
+        key: flows.solver.define("shown", some(flows.shows(last, f) for f in flows.slice.facts if f[0] == key), "Bool")
+        for key in missing
+    }
+    for beginning in induction.beginnings(()):
+        begins = flows.begins_with(beginning.present, late_too=not beginning.is_first)
+        for wanted in (every, some):
+            while missing and flows.is_possible(every([begins, wanted(bits[key] for key in missing)])):
+                missing = [key for key in missing if not flows.solver.value(bits[key])]
+        if not missing:
+            break
+    return missing
+
+
+def crashes(induction: Induction) -> Iterator[Solution]:
+    def encode(lens: Lens) -> Encoding:
+        flows = induction.encode(lens, "no exception")
+        line = flows.line()
+        return flows, [line], lambda _: flows.shows(line.last, (CRASHED, True))
+
+    return _solutions(induction, Lens((CRASHED,)), encode)
+
+
+def stuck(induction: Induction, title: str, *, without_output: bool = False) -> Iterator[Solution]:
+    def encode(lens: Lens) -> Encoding:
+        flows = induction.encode(lens, title)
+        line = flows.line()
+        waiting = flows.count(line.last, lambda at: at and (at.is_silent if without_output else at.is_waiting))
+        flows.solver.add(flows.is_at_rest(line.last))
+        return flows, [line], lambda _: f"(> {waiting} 0)"
+
+    return _solutions(induction, Lens((HAS_OUTPUT,) * without_output, rest=True), encode)
+
+
+def unbound(induction: Induction, claim: kinds.Binding) -> Iterator[Solution]:
+    return _solutions(induction, _binding_lens(claim), partial(_two_values, induction, claim))
+
+
+def is_bound_with_overlap(induction: Induction, claim: kinds.Binding, entries: frozenset[Location]) -> bool:
+    """In a phase that nodes enter in these starts, each whenever the adversary likes."""
+    for lens in induction.lenses(replace(_binding_lens(claim), entries=entries)):
+        flows, _, differ = _two_values(induction, claim, lens)
+        if not flows.is_possible(every([flows.begins_with((), late_too=True), differ(None)]), "with late entries"):
+            return True
+    return False
+
+
+def _binding_lens(claim: kinds.Binding) -> Lens:
+    return Lens((("seen", claim.field),), tosses=True, reader=claim)
+
+
+def _two_values(induction: Induction, claim: kinds.Binding, lens: Lens) -> Encoding:
+    flows = induction.encode(lens, claim.name)
+    fork = flows.before_coin()
+    flows.solver.add(flows.calls_coin(fork))
+    one, other = flows.line(fork), flows.line(fork)
+    pairs = itertools.combinations(flows.slice.facts, 2)
+    differ = some(every([flows.shows(one.last, a), flows.shows(other.last, b)]) for a, b in pairs)
+    return flows, [one, other], lambda _: differ

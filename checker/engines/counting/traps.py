@@ -1,0 +1,79 @@
+"""Termination with probability 1, for any number of nodes.
+
+A trap is a set of beginnings from each of which, for both values of the coin, the adversary can end the phase in the
+set again, with some node not having output in it. If there is none, and nobody gets stuck, then every bounded stretch
+of phases has a chance, bounded from below, of one in which all output.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from checker.automaton.graph import STOP, Location
+from checker.automaton.slicing import Lens
+from checker.engines.counting.flows import Flows, Line
+from checker.engines.counting.induction import Induction, subsets
+from checker.engines.smt.solver import every, some
+from checker.errors import Undecided
+from checker.model.properties import HAS_OUTPUT
+
+Present = tuple[Location, ...]
+
+
+def check_no_trap(induction: Induction, title: str) -> None:
+    """Raise Undecided unless every beginning can be ruled out of a trap."""
+    if any(at.leave == STOP for at in induction.automaton.locations):
+        raise Undecided("the proof of termination does not cover nodes that stop")
+    if induction.automaton.can_loop:
+        raise Undecided("a node may be able to take steps for ever within a phase, so a phase need not end")
+    *rough, lens = induction.lenses(Lens((HAS_OUTPUT,), ends=True, tosses=True))
+    # Cheapest first. Each leaves constraints out, so what it rules out is ruled out.
+    attempts = [_Phase(induction, less, title, together=True) for less in rough]
+    attempts += [_Phase(induction, lens, title, together) for together in (False, True)]
+    trap = subsets([start for start in induction.automaton.plain_starts if not start.is_late])[1:]
+    while trap:
+        escape = next((present for phase in attempts for present in trap if not phase.can_stay(present, trap)), None)
+        if escape is None:
+            raise Undecided("the adversary may be able to repeat a phase for ever")
+        trap.remove(escape)
+
+
+@dataclass
+class _Phase:
+    """Complete runs, one for each value of the coin. If `together`, they are the same until the coin is known."""
+
+    induction: Induction
+    lens: Lens
+    title: str
+    together: bool
+
+    @cached_property
+    def flows(self) -> Flows:
+        return self.induction.encode(self.lens, self.title)
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        flows = self.flows
+        fork = flows.before_coin() if self.together else None
+        if fork and self.induction.protocol.coin == "hidden":  # they part where the coin is called, or never
+            flows.solver.add(f"(or {flows.calls_coin(fork)} (= {flows.count(fork, lambda end: end.is_late)} 0))")
+        lines = [flows.line(fork) for _ in range(2 if fork else 1)]
+        for line in lines:
+            flows.solver.add(f"(= {flows.count(line.last, lambda end: end.is_late)} 0)")
+            flows.solver.add(f"(> {flows.count(line.last, lambda end: not end.has_output)} 0)")
+        return lines
+
+    def can_stay(self, present: Present, trap: list[Present]) -> bool:
+        returns = [some(self._ends_in(line, end) for end in trap) for line in self.lines]
+        stays = every([self.flows.begins_with(present, late_too=False), *returns])
+        tails, heads = f"(not {self.lines[0].coin})", self.lines[-1].coin
+        cases = [every([tails, heads])] if self.together else [tails, heads]
+        return all(self.flows.is_possible(every([stays, coins]), "not in a trap") for coins in cases)
+
+    def _ends_in(self, line: Line, present: Present) -> str:
+        def arriving(start: Location) -> str:
+            return self.flows.count(line.last, lambda end: (end.state, end.role) == (start.state, start.role))
+
+        starts = [start for start in self.flows.starts if not start.is_late]
+        return every(f"({'>' if start in present else '='} {arriving(start)} 0)" for start in starts)

@@ -1,0 +1,1 @@
+"""Approximate agreement over all real numbers."""

@@ -1,0 +1,1 @@
+"""Explicit search over packed states, at one size."""

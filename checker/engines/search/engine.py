@@ -1,0 +1,214 @@
+"""The explicit engine: search with every reduction, and give reductions up while the candidates are spurious."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from checker.automaton.build import GRID, Style
+from checker.automaton.graph import STOP, Automaton
+from checker.automaton.plan import Candidate
+from checker.automaton.questions import needs_history
+from checker.budget import Budget
+from checker.engines.finite import Engine, confirmed
+from checker.engines.search import game, overlap, suspects
+from checker.engines.search.lagging import LaggingGame
+from checker.engines.search.layers import Layers
+from checker.errors import OutOfBudget, Undecided
+from checker.model import properties as kinds
+from checker.model.instance import Instance
+from checker.model.properties import Key, Property
+from checker.model.values import show
+from checker.reference.judge import violation
+from checker.reference.replay import world_after
+from checker.reference.search import first_run
+from checker.trace.steps import CRASH, Trace
+
+Suspects = Callable[[Layers], Iterator[Candidate]]
+_CANDIDATES_PER_LEVEL = 100
+_LAST_RESORT_STATES = 30_000
+
+
+class Explicit(Engine):
+    name = "explicit"
+
+    def __init__(self, instance: Instance, phases: int | None, budget: Budget) -> None:
+        super().__init__(instance.protocol, instance, (phases or 1) if instance.model._is_numeric else phases, budget)
+        self.instance = instance
+        self._layers: dict[tuple[Style, bool], Layers] = {}
+        self._stuck: dict[int | None, Trace | None] = {}
+
+    def layers(self, style: Style | None = None) -> Layers:
+        style = style or Style(phases=self.phases)
+        por = "por" not in self.budget.without
+        key = (replace(style, late_ack=style.late_ack and por), por and not style.memory)
+        if key not in self._layers:
+            self._layers[key] = Layers(self.instance, self.budget, *key)
+        return self._layers[key]
+
+    @property
+    def automaton(self) -> Automaton:
+        return self.layers().automaton()
+
+    def counterexample(self, claim: Property) -> Trace | None:
+        if "lazy-delivery" in self.budget.without:
+            return self._unreduced(claim)
+        match claim:
+            case kinds.Predicate():
+                return self.with_keys(claim, lambda keys: self._predicate(claim, keys))
+            case kinds.Progress():
+                return self._stuck_run(claim, self.phases)
+            case kinds.Binding():
+                return self._refine(
+                    claim, lambda layers: game.unbound(layers, claim, self.phases), self.game_style(self.phases)
+                )
+            case kinds.Termination():
+                return self._endless_run(claim)
+            case kinds.StaysInRange() | kinds.Shrinks():
+                style = Style()
+                if isinstance(claim, kinds.Shrinks) and claim.after_acks is not None:
+                    style = Style(late_ack=False, first_movers=int(self.instance.quantity(claim.after_acks)))
+                return self._refine(claim, lambda layers: suspects.out_of_range(layers, claim, self.phases or 1), style)
+        raise Undecided("a grid does not reach the last round; use --engine z3")
+
+    def game_style(self, phases: int | None = None) -> Style:
+        """Where no node has a choice to make as it calls the coin, the games share the other questions' automaton."""
+        plain = Style(phases=phases)
+        has_choices = self.protocol.coin == "hidden" and self.layers(plain).automaton().has_choice_at_coin
+        return replace(plain, commits=has_choices)
+
+    def survives_overlap(self, claim: kinds.Binding | kinds.Termination, *, holds_rigidly: bool) -> bool:
+        if "lazy-delivery" in self.budget.without:
+            return False
+        style = self.game_style(self.phases if isinstance(claim, kinds.Binding) else None)
+        automaton = self.layers(style).automaton()
+        levels = (self.layers(level) for level in [style, replace(style, memory=True)][: 1 + holds_rigidly])
+        if isinstance(claim, kinds.Binding):
+            entries = frozenset(start for start in automaton.plain_starts if not start.is_late)
+            return any(
+                overlap.is_bound(each, claim, automaton.later_starts if holds_rigidly else entries) for each in levels
+            )
+        if not holds_rigidly:
+            can_lose = any(at.leave == STOP and not at.has_output for at in automaton.locations)
+            if can_lose or automaton.can_loop or self._crash_within(None) or self._stuck_run(claim, None):
+                return False
+        return any(not game.trap(overlap.OverlapGame(each, quick=not holds_rigidly).solve()) for each in levels)
+
+    def lagging_run(self, claim: kinds.Binding | kinds.Termination) -> Trace | None:
+        from checker.engines.search.splice import splice
+
+        style = self.game_style(self.phases if isinstance(claim, kinds.Binding) else None)
+        for level in (style, replace(style, memory=True)):
+            lagging = LaggingGame(self.layers(level))
+            attacks = lagging.unbound(claim, self.phases) if isinstance(claim, kinds.Binding) else lagging.endless()
+            tried = 0
+            for tried, attack in enumerate(itertools.islice(attacks, _CANDIDATES_PER_LEVEL), 1):  # noqa: B007
+                if trace := confirmed(splice(self.instance, attack, claim.name, self.budget)):
+                    return trace
+            if not tried:
+                break
+        return None
+
+    def crash(self) -> Trace | None:
+        """Over the reals it looks as far as any property does."""
+        claims = self.protocol.model._properties.values()
+        further = max((claim.rounds - 1 for claim in claims if isinstance(claim, kinds.Shrinks)), default=0)
+        return self._crash_within(self.phases and self.phases + further)
+
+    def _crash_within(self, phases: int | None) -> Trace | None:
+        style = Style(phases=phases)
+        if not self.layers(style).automaton().can_crash and not self.protocol.model._is_numeric:
+            return None
+        return self._refine(Property(CRASH, "", ""), lambda layers: suspects.crashes(layers, phases), style)
+
+    def never_shown(self, keys: Iterable[Key], reader: Property) -> list[Key]:
+        return suspects.never_shown(self.layers(), keys, reader, self.phases)
+
+    def can_be(self, truth: bool, claim: kinds.Predicate) -> bool:
+        def search(keys: tuple[Key, ...]) -> bool:
+            return any(suspects.where_predicate_is(truth, self.layers(), claim, keys, self.phases, is_goal=True))
+
+        return self.with_keys(claim, search)
+
+    def coverage(self, claim: Property, is_rigid: bool) -> list[str]:
+        if not self.protocol.model._is_numeric:
+            return super().coverage(claim, is_rigid)
+        rounds = (self.phases or 1) + (claim.rounds - 1 if isinstance(claim, kinds.Shrinks) else 0)
+        lies = "lies among a round's values and one beyond each end"
+        return [f"inputs on the grid {show(frozenset(GRID))}, {lies}", f"the first {rounds} round(s)"]
+
+    def _predicate(self, claim: kinds.Predicate, keys: tuple[Key, ...]) -> Trace | None:
+        def find(layers: Layers) -> Iterator[Candidate]:
+            return suspects.where_predicate_is(False, layers, claim, keys, self.phases)
+
+        return self._refine(claim, find, rough=needs_history(keys) and self.phases != 1)
+
+    def _stuck_run(self, claim: Property, phases: int | None) -> Trace | None:
+        """The trace, if there is one, is labelled with the claim whether or not it breaks it."""
+        if phases not in self._stuck:
+            progress = kinds.Progress(claim.name, "", "")
+            self._stuck[phases] = self._refine(
+                progress, lambda layers: suspects.stuck(layers, phases), Style(phases=phases)
+            )
+        trace = self._stuck[phases]
+        return trace and replace(trace, property=claim.name)
+
+    def _endless_run(self, claim: kinds.Termination) -> Trace | None:
+        if self.phases is not None and self._crash_within(None):
+            raise Undecided("a rule raises an exception in a later phase; leave out --phases to see the run")
+        has_phases = self.automaton.has_phases
+        stuck = self._stuck_run(claim, None) if has_phases else None
+        trace = confirmed(stuck)
+        if not trace and (stuck or not has_phases):
+            trace = self._refine(claim, suspects.stuck_without_output, Style())
+        if not trace and has_phases:
+            trace = self._refine(claim, lambda layers: game.endless(game.Game(layers)), self.game_style(), rough=True)
+        if stuck and not trace:
+            raise Undecided("nodes that have output can get stuck, and the game assumes that every phase ends")
+        return trace
+
+    def _refine(self, claim: Property, find: Suspects, style: Style | None = None, rough: bool = False) -> Trace | None:
+        """With `rough`, a search that drops guards goes first. It can only clear the claim."""
+        style = style or Style(phases=self.phases)
+        if rough and self.layers(style).can_be_rough and not any(find(self.layers(style).rough())):
+            return None
+        for level in (style, replace(style, memory=True)):
+            tried = 0
+            for candidate in itertools.islice(find(self.layers(level)), _CANDIDATES_PER_LEVEL):
+                from checker.engines.realise import realise  # Z3 is slow to import, and a pass does not need it
+
+                tried += 1
+                trace = realise(self.instance, candidate, claim.name, self.budget)
+                if trace and _shows(trace, claim):
+                    return trace
+            if not tried:
+                return None
+        try:
+            with self.budget.at_most(_LAST_RESORT_STATES):
+                if trace := self._unreduced(claim):
+                    return trace
+        except OutOfBudget:
+            raise
+        except Undecided:
+            pass
+        raise Undecided("the reduced search has counterexamples, but none that it tried can really happen")
+
+    def _unreduced(self, claim: Property) -> Trace | None:
+        if isinstance(claim, kinds.Binding | kinds.Termination):
+            raise Undecided("the unreduced search looks at one run at a time; this property needs lazy delivery")
+        phases = self.phases or (2 if self.automaton.has_phases else 1)
+        is_crash = claim.name == CRASH
+        trace = first_run(
+            self.instance, claim.name, lambda w: w.crash if is_crash else violation(w, claim), phases, self.budget
+        )
+        if not trace and self.phases is None and self.automaton.has_phases:
+            raise Undecided("the unreduced search needs a bound: give --phases")
+        return trace
+
+
+def _shows(trace: Trace, claim: Property) -> bool:
+    """Termination asks about progress whether or not the model declares it."""
+    if not isinstance(claim, kinds.Progress):
+        return bool(confirmed(trace))
+    return bool(violation(world_after(trace), claim))

@@ -1,0 +1,161 @@
+"""The comments of an `--emit-smt` file: what it proves, and what its variables stand for."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from checker.automaton.counting import Sender
+from checker.automaton.slicing import Move, Slice
+from checker.model.instance import Instance, Protocol
+from checker.model.values import show
+from checker.scope import scope
+
+if TYPE_CHECKING:
+    from checker.engines.reals.encoding import Question, Subject
+
+Description = str | Callable[[], str]  # a function is called only if a file is written
+
+_OBLIGATIONS = {
+    "from any start": "No phase shows a violation, whichever states the nodes begin it in.",
+    "a phase": "No phase shows a violation, if the nodes begin it in the states that the last question fixes.",
+    "first phase": "The first phase shows no violation, from the start that the last question fixes.",
+    "later phase": "A later phase shows no violation, from the start that the last question fixes.",
+    "no other phase can follow": "From the start that the last question fixes, a phase ends only in the ways that it "
+    "excludes. So the list of the ways in which a phase can begin is complete.",
+    "not in a trap": "From the start that the last question fixes, and with the coin as it says, the adversary cannot "
+    "bring the nodes to one of the listed starts while some node has no output.",
+    "no rule raises": "No rule raises an exception, in any round.",
+    "elimination": "The formula that Z3 gave for a choice of subsets implies that such subsets exist.",
+    "no rule meets both scenarios": "No deterministic rule that ignores f has both agreement and validity, since a "
+    "node cannot tell a fault-free peer from an impostor.",
+}
+_VARIABLES = {
+    "n": "the number of nodes",
+    "f": "the number of faults that the protocol is told to tolerate",
+    "faulty": "the number of nodes that are faulty",
+    "correct": "the number of fault-free nodes",
+    "question": "something that was asked of these constraints; only the last one is asserted",
+    # Flows through one phase
+    "start": "how many fault-free nodes begin the phase in one local state",
+    "flow": "how many times fault-free nodes have made one move between two places (classes of local states)",
+    "at": "how many fault-free nodes are in one place",
+    "faulty_holder": "1 if the holder of a role is faulty, else 0",
+    "faulty_others": "how many faulty nodes hold no role",
+    "coin": "true if the phase's common coin shows 1",
+    "made": "how many moves with one guard have been made: in all, or just before the first move of some kind",
+    "changed": "how many nodes have gone from one set of sent and ACKed messages to another, by the same moment",
+    "senders": "how many nodes have sent, and had ACKed, one set of messages",
+    "view": "how many senders of one kind a reader sees in one way",
+    "liars": "how many faulty nodes have sent one set of messages to a node that is at rest",
+    "delivered": "how many fault-free nodes have sent one set of messages, all of which have arrived",
+    "in_step": "a wish for a run that is easy to rebuild; no proof assumes it",
+    "arrives": "whether some node begins the next phase in one local state",
+    "shown": "whether one kind of event, such as an output, has happened",
+    "fact": "whether one thing that the property reads has happened",
+    # Rounds over the reals
+    "low": "the least fault-free value at the start",
+    "high": "the greatest fault-free value at the start",
+    "top": "a fault-free node's value at the end, to be made large",
+    "bottom": "a fault-free node's value at the end, to be made small",
+    "first_movers": "how many nodes get their ACK before those that the property is about",
+    "finished": "how many fault-free nodes have finished the round",
+    "nodes": "how many fault-free nodes take part in a round, or hold a value",
+    "heard": "how many values in this node's inbox come from fault-free nodes",
+    "lies": "how many values in this node's inbox come from faulty nodes",
+    "size": "how many values this node's inbox has",
+    "own": "this node's value before the round",
+    "result": "this node's value after the round",
+    "is_whole": "whether the rule reads the value of every sender that this node has heard",
+    "ranked": "a k-th smallest or largest value in this node's inbox",
+    "is_read": "whether the rule reads that ranked value",
+    "position": "this node's place in the order of the round's ACKs, from 1",
+    "prefix": "how many of the earliest ACKed values are sure to be in this node's inbox",
+    "below": "how many fault-free values of the round lie below that value",
+    "heard_below": "how many of the fault-free values in the inbox lie below that value",
+    "lies_below": "how many of the faulty values in the inbox lie below that value",
+    "prefix_below": "how many of the earliest ACKed values lie below that value",
+    "epsilon": "how far apart two outputs may be",
+    "received_alone": "all that this node receives in the run without faults",
+    "received_from_impostor": "all that this node receives when a faulty node poses as its peer",
+}
+
+
+@dataclass(frozen=True)
+class Topic:
+    """What a solver's constraints are about."""
+
+    protocol: Protocol
+    sizes: Instance | str
+    phases: int | None = None
+    goal: str = ""  # what `unsat` shows, if the obligation's name does not say
+
+
+def topic_of_rounds(subject: Subject, question: Question) -> Topic:
+    who = "fault-free nodes" + (
+        f" that get their ACK after the first {question.after_acks}" if question.after_acks else ""
+    )
+    goals = {
+        "apart": f"No two {who} end {question.rounds} round(s) over {question.rate} of the earlier range apart.",
+        "outside": "No fault-free node ends a round outside the range of the fault-free values before it.",
+    }
+    goal = goals.get(question.kind, "No fault-free node is stuck in a round once every fault-free value has arrived.")
+    return Topic(subject.protocol, subject.sizes, goal=goal)
+
+
+def header(title: str, obligation: str, topic: Topic | None, asked_for: str, names: Iterable[str]) -> Iterator[str]:
+    lines = [f"{title}: {obligation}", ""]
+    words = _OBLIGATIONS.get(obligation) or (topic and topic.goal) or obligation
+    if topic:
+        protocol, model = topic.protocol, topic.protocol.model
+        settings = ", ".join(f"{name}={value}" for name, value in protocol.all_settings.items())
+        claim = model._properties.get(asked_for)
+        phases = "any phase" if topic.phases is None else f"the first {topic.phases} phase(s)"
+        lines += [
+            f"Model: {model._name}",
+            f"Property: {claim.name} ({type(claim).__name__})" if claim else f"Asked for: {asked_for or title}",
+            f"Scope: {scope(protocol, topic.sizes, phases)}",
+            f"Settings: {settings or 'no parameters'}; coin={protocol.coin}; round_rigid={protocol.round_rigid}",
+        ]
+    lines += [
+        f"Obligation: {words}",
+        "The assertions describe a counterexample to that, so unsat proves it. A verdict may rest on several files.",
+        "",
+        "Variables. A suffix _N tells copies apart, and a prefix with a dot says whose it is.",
+    ]
+    kinds = dict.fromkeys(re.sub(r"_\d+$", "", name.rpartition(".")[2]) for name in names)
+    lines += [f"  {kind}: {_VARIABLES[kind]}" for kind in kinds if kind in _VARIABLES]
+    for line in lines:
+        yield from map(comment, textwrap.wrap(line, 116, subsequent_indent="    ") or [""])
+
+
+def comment(text: Description) -> str:
+    """One line of ASCII, whatever a model's names contain."""
+    return f"; {(text if isinstance(text, str) else text()).encode('unicode_escape').decode()}".rstrip()
+
+
+def sender_text(piece: Slice, sender: Sender) -> str:
+    role = f" with the role {sender.role}" if sender.role else ""
+    if sender.may is None:
+        return f"a faulty node{role}"
+    return f"a node{role} that has sent {_messages(piece, sender.may)}, {_messages(piece, sender.must)} for sure"
+
+
+def place_text(piece: Slice, place: int) -> str:
+    at = piece.example[place]
+    state = "not in this phase" if at.state is None else show(at.state)
+    return f"place {place}, such as {state} after sending {_messages(piece, at.sent)}"
+
+
+def move_text(piece: Slice, place: int, move: Move) -> str:
+    edges = (edge for at, own in enumerate(piece.automaton.edges) if piece.place[at] == place for edge in own)
+    rules = sorted({edge.rule or edge.kind for edge in edges if piece.place[edge.target] == move.target})
+    how = (f" by {' or '.join(rules)}" if rules else "") + ("" if move.coin is None else f" with coin {move.coin}")
+    return f"moves from place {place} to place {move.target}{how}"
+
+
+def _messages(piece: Slice, letters: Iterable[int]) -> str:
+    return "{" + ", ".join(show(piece.automaton.messages[letter]) for letter in sorted(letters)) + "}"

@@ -1,0 +1,86 @@
+"""n, f and the number of faulty nodes as Z3 constants: fixed, or ranging over all that an assumption allows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from checker.automaton.linear import Atom, F, Linear, N, Term, Terms, condition_paths
+from checker.budget import Budget
+from checker.engines.smt.solver import Solver, every, number, some, times, total
+from checker.errors import ByzcheckError
+from checker.limits import MAX_NODES
+from checker.model.expression import parse
+from checker.model.instance import Instance, Protocol
+
+
+class Sizes:
+    """Declares `n`, `f`, `faulty` and `correct`, with n > f >= 0 and at least one fault-free node."""
+
+    def __init__(self, solver: Solver, protocol: Protocol, sizes: Instance | str) -> None:
+        self.solver = solver
+        for name in ("n", "f", "faulty"):
+            solver.natural(name)
+        solver.define("correct", "(- n faulty)")
+        solver.add(f"(and (> n f) (> correct 0) (>= n {len(protocol.model._roles)}))")
+        if isinstance(sizes, Instance):
+            relation = "=" if len(sizes.fault_counts) == 1 else "<="
+            solver.add(f"(and (= n {sizes.n}) (= f {sizes.f}) ({relation} faulty {sizes.faulty}))")
+        else:
+            faulty = Linear.of(("var", "faulty"))
+            solver.add(self.condition(lambda: parse(sizes, condition=True).value(n=N, f=F)))
+            count = protocol.faulty
+            solver.add(self.condition(lambda: faulty == parse(count).value(n=N, f=F)) if count else "(<= faulty f)")
+
+    def condition(self, condition: Callable[[], object]) -> str:
+        return some(every(map(self.atom, atoms)) for atoms in condition_paths(condition))
+
+    def atom(self, atom: Atom, count: Callable[[Term], str] | None = None) -> str:
+        """`count` gives the text of each term that is not made of n and f."""
+        return f"(>= {self.sum(atom.terms, atom.constant, count)} 0)"
+
+    def sum(self, terms: Terms, constant: int, count: Callable[[Term], str] | None = None) -> str:
+        return total([*(times(factor, self._term(term, count)) for term, factor in terms), number(constant)])
+
+    def _term(self, term: Term, count: Callable[[Term], str] | None) -> str:
+        if term[0] == "var":
+            return str(term[1])
+        if term[0] == "floor":
+            return f"(div {self.sum(term[1], term[2])} {term[3]})"
+        assert count is not None
+        return count(term)
+
+    def smallest(
+        self, formula: str = "true", is_possible: Callable[[str], bool] | None = None
+    ) -> tuple[int, int] | None:
+        """The least n, and with it the least f, for which the assertions and the formula can hold."""
+        solver, is_possible = self.solver, is_possible or self.solver.is_possible
+        if not is_possible(formula):
+            return None
+        for name in ("n", "f"):
+            low, high = 0, solver.value(name)
+            while low < high:
+                middle = min((low + high) // 2, 2 * low + 8)
+                if is_possible(every([formula, f"(<= {name} {middle})"])):
+                    high = solver.value(name)
+                else:
+                    low = middle + 1
+            formula = every([formula, f"(= {name} {high})"])
+        is_possible(formula)
+        return solver.value("n"), solver.value("f")
+
+
+def sizes_meeting(protocol: Protocol, assumption: str, budget: Budget) -> Iterator[tuple[int, int]]:
+    """Each (n, f) that the assumption allows, by n and then by f. An assumption that allows none is an error."""
+    sizes = Sizes(Solver(budget, "assumption"), protocol, assumption)
+    found = sizes.smallest()
+    if found is None:
+        raise ByzcheckError(f"no n > f >= 0 meets the assumption {assumption!r}, so it would prove anything")
+    while found and found[0] <= MAX_NODES:
+        yield found
+        found = sizes.smallest(f"(or (> n {found[0]}) (and (= n {found[0]}) (> f {found[1]})))")
+
+
+def allow_f(protocol: Protocol, sizes: Instance | str, least: int, budget: Budget) -> bool:
+    if isinstance(sizes, Instance):
+        return sizes.f >= least
+    return Sizes(Solver(budget, "assumption"), protocol, sizes).solver.is_possible(f"(>= f {least})")

@@ -1,0 +1,216 @@
+"""What a rule reads: the rule is run once more, on an inbox that takes notes."""
+
+from __future__ import annotations
+
+import ast
+import contextlib
+import dataclasses
+import inspect
+import linecache
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+from checker.errors import ModelError
+from checker.explain.quantities import Comparison, Group, Quantity
+from checker.model.definition import Rule
+from checker.model.execution import Effect, Numbers, RuleCrashed
+from checker.model.instance import Params
+from checker.model.values import show
+from checker.reference.rules import ConcreteExecution, SortedNumbers
+from checker.reference.world import World
+from checker.text import node_list
+
+
+class Observed(ConcreteExecution):
+    """An execution that explains and decides nothing: what a step does is always taken from the reference world."""
+
+    def __init__(self, world: World, phase: int, node: int, rule: Rule, script: Sequence[Any]) -> None:
+        super().__init__(world, phase, node, rule, script)
+        values = vars(self.params).items()
+        self.params = Params({name: Quantity(value, name) if type(value) is int else value for name, value in values})
+        self.comparisons: list[Comparison] = []
+        self.facts: dict[str, str] = {}  # subject: what the rule found
+        self.chosen: dict[str, str] = {}  # a subset's name: what it is chosen from
+        self.picks: list[str] = []  # what choose returned
+        self.positions: set[int] = set()  # of the inbox entries that it read
+        self.called_coin = False
+        self.waits_passed = 0
+        self.passed_comparisons = 0
+        self.failed_condition = ""
+
+    def observe(self) -> None:
+        # `choose` refuses a threshold that carries its name. The notes then end there.
+        with contextlib.suppress(RuleCrashed, ModelError):
+            self.run(self.part.state)
+
+    def summary(self) -> list[str]:
+        """Each thing that it found, with the thresholds that it held it against."""
+        tests: dict[str, dict[str, None]] = {}
+        for comparison in self.comparisons:
+            if not comparison.only_asks_if_empty and (comparison.value or comparison.is_true):
+                tests.setdefault(comparison.subject, {})[comparison.fact] = None
+        notes = {subject: ", ".join(facts) for subject, facts in tests.items()}
+        found = [f"{fact} ({notes.pop(subject)})" if subject in notes else fact for subject, fact in self.facts.items()]
+        return list(dict.fromkeys(found)) + [f"{subject}: {note}" for subject, note in notes.items()]
+
+    def senders(self, message: Any) -> Group:
+        members = super().senders(message)
+        self._read(message)
+        return self._heard(members, show(message))
+
+    def first_senders(self, messages: Sequence[Any], count: int) -> dict[Any, frozenset[int]]:
+        self._awaited = " | ".join(map(show, messages))
+        found = super().first_senders(messages, count)
+        for message, members in found.items():
+            self._read(message, members)
+        return {message: self._heard(members, f"{show(message)} first") for message, members in found.items()}
+
+    def holder(self, role: str) -> Group:
+        return Group.of(super().holder(role), f"the {role}")
+
+    def size(self, senders: Any) -> int:
+        return Quantity(len(senders), senders.name, self.comparisons)
+
+    def copies(self, message: Any) -> int:
+        name = f"copies of {show(message)}"
+        if senders := self._read(message):
+            self.facts[name] = f"{show(message)} from {self._names(senders)}"
+        return Quantity(len(senders), name, self.comparisons)
+
+    def numbers(self, kind: Any, distinct: bool, first: int | None) -> Numbers:
+        self._awaited = name = kind.__name__
+        numbers = super().numbers(kind, distinct, first)
+        assert isinstance(numbers, SortedNumbers)
+        counted: dict[int, tuple[Any, int]] = {}
+        for position, (sender, message) in enumerate(self.part.inbox):
+            if type(message) is kind and len(counted) < numbers.size():
+                counted.setdefault(sender if distinct else position, (dataclasses.astuple(message)[0], position))
+        self.positions.update(position for _, position in counted.values())
+        marked = [f"{value}{self._mark(self.part.inbox[position][0])}" for value, position in sorted(counted.values())]
+        if marked:
+            self.facts[name] = f"{name} [{' '.join(marked)}]"
+        return _ObservedNumbers(numbers.values, name, self)
+
+    def require_senders(self, arrived: int, count: int) -> None:
+        if arrived < int(count):
+            self.comparisons.append(Comparison(self._awaited, arrived, ">=", int(count), getattr(count, "name", "")))
+        super().require_senders(arrived, int(count))
+
+    def choose(self, options: Sequence[Any]) -> Any:
+        option = super().choose(options)
+        self.picks.append(show(option))
+        return option
+
+    def choose_subset(self, senders: Any, size: int | None) -> Group:
+        size = None if size is None else int(size)
+        if size is not None and size > len(senders):
+            self.comparisons.append(Comparison(senders.name, len(senders), ">=", size))
+        members = super().choose_subset(senders, size)
+        name = _subset_name(*self._place()) or "subset"
+        if name in self.chosen:
+            name += str(len(self.subsets))
+        self.chosen[name] = f"any {'' if size is None else f'{size} '}of the {len(senders)} senders in {senders.name}"
+        self.facts[name] = f"chosen {name} = {{{self._names(sorted(members))}}}"
+        return Group.of(members, name)
+
+    def common_coin(self) -> int:
+        value = super().common_coin()
+        self.called_coin = True
+        self.facts["the coin"] = f"coin {value}"
+        return value
+
+    def local_coin(self) -> int:
+        value = super().local_coin()
+        self.facts[f"local coin {len(self.picks)}"] = f"local coin {value}"
+        return value
+
+    def has_ack(self, message: Any) -> bool:
+        answer = super().has_ack(message)
+        self.facts[f"ACK {show(message)}"] = f"{'' if answer else 'no '}ACK for {show(message)}"
+        return answer
+
+    def require(self, condition: Any, reason: str) -> None:
+        if met := bool(condition):
+            self.waits_passed += 1
+            self.passed_comparisons = len(self.comparisons)
+        else:
+            self.failed_condition = str(reason) or _condition_text(*self._place())
+        super().require(met, reason)
+
+    # The reference run has made these checks, and they would refuse a Quantity.
+    def check_message(self, message: Any) -> None:
+        pass
+
+    def _effect(self, state: Any, result: Any) -> Effect:
+        return Effect(state, (), (), None)
+
+    def _read(self, message: Any, among: frozenset[int] | None = None) -> list[int]:
+        senders = []
+        for position, (sender, got) in enumerate(self.part.inbox):
+            if got == message and (among is None or sender in among):
+                self.positions.add(position)
+                senders.append(sender)
+        return sorted(senders)
+
+    def _heard(self, members: frozenset[int], name: str) -> Group:
+        if members:
+            self.facts[name] = f"{name} from {self._names(sorted(members))}"
+        return Group.of(members, name)
+
+    def _names(self, senders: Iterable[int]) -> str:
+        return node_list(senders, self.world.instance.correct)
+
+    def _mark(self, sender: int) -> str:
+        return "" if sender in self.world.nodes else "!"
+
+    def _place(self) -> tuple[str, int]:
+        """The model's source, and the line of it that is running."""
+        file, frame = self.rule.function.__code__.co_filename, inspect.currentframe()
+        while frame and frame.f_code.co_filename != file:
+            frame = frame.f_back
+        source = self.model._source if file == self.model._path else "".join(linecache.getlines(file))
+        return source, frame.f_lineno if frame else 0
+
+
+class _ObservedNumbers(SortedNumbers):
+    def __init__(self, values: Sequence[Any], name: str, execution: Observed) -> None:
+        super().__init__(values)
+        self.name, self.execution = name, execution
+
+    def size(self) -> int:
+        return Quantity(len(self.values), self.name, self.execution.comparisons)
+
+    def ranked(self, rank: int, from_top: bool) -> Any:
+        self.execution.comparisons.pop()  # the bag's own check that the rank exists
+        value = super().ranked(int(rank), from_top)
+        which = f"{'largest' if from_top else 'smallest'}({int(rank)})"
+        self.execution.facts[f"{self.name} {which}"] = f"{which} = {value}"
+        return value
+
+
+@lru_cache(maxsize=1024)
+def _condition_text(source: str, line: int) -> str:
+    for node in _nodes_at(source, line):
+        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("require") and node.args:
+            return ast.unparse(node.args[0])
+    return "its condition"
+
+
+@lru_cache(maxsize=1024)
+def _subset_name(source: str, line: int) -> str:
+    for node in _nodes_at(source, line):
+        match node:
+            case ast.Assign(targets=[ast.Name(id=name)], value=ast.Call(func=function)):
+                if ast.unparse(function).endswith("choose_subset"):
+                    return name
+    return ""
+
+
+def _nodes_at(source: str, line: int) -> list[ast.AST]:
+    try:
+        tree = ast.parse(source)
+    except SyntaxError:  # a notebook cell, or a file that has changed since it was loaded
+        return []
+    spans = [node for node in ast.walk(tree) if isinstance(node, ast.Call | ast.Assign)]
+    return [node for node in spans if node.lineno <= line <= (node.end_lineno or 0)]

@@ -1,0 +1,193 @@
+"""A counterexample replayed once, with all that the story, the page and the exports say about it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+from checker.explain.events import Event, Recorder, brief, phase_word
+from checker.explain.waits import Wait, waits
+from checker.model import properties as kinds
+from checker.model.values import ordered, show
+from checker.reference.coins import Situation
+from checker.reference.judge import Violation, name_nodes, round_values, witnesses
+from checker.reference.world import World
+from checker.text import counted, plain
+from checker.trace.steps import CRASH, Coin, Loop, Path, Trace
+
+
+@dataclass
+class Section:
+    """Steps with no branching between them. The first section is the stem, and each other one is a continuation."""
+
+    label: str  # such as 2.1; the stem has none
+    events: list[Event]
+    title: str = ""
+    is_leaf: bool = False
+    ending: str = ""  # what the end of a continuation shows
+    returns_to: int | None = None  # the step that marks the start to which a loop has come back
+    last: int = 0  # the last step of the run up to here
+
+
+class Timeline:
+    """The trace must replay, and `violation` is what it replays to. All text has been through `plain`."""
+
+    def __init__(self, trace: Trace, violation: Violation) -> None:
+        self.trace, self.violation, self.instance = trace, violation, trace.instance
+        self.claim = trace.instance.model._properties.get(trace.property)
+        self.events: list[Event] = []
+        self.sections: list[Section] = []
+        self.waits: dict[int, tuple[Wait, ...]] = {}
+        self.rounds: list[dict[int, Fraction]] = []  # the nodes' numbers before each round, and after the last
+        self.read: set[int] = set()  # the deliveries that a rule reads, or that a stuck node looks at
+        self.evidence: set[int] = set()  # the steps at which the violation shows
+        world = World(trace.instance, trace.inputs, trace.roles)
+        recorder = Recorder(world)
+        self.start = dict(recorder.views)
+        self.phase_word = phase_word(world)
+        self._loops = _Loops()
+        self._walk(recorder, trace.path, "")
+        for section, situation, whereabouts in self._loops.ends:
+            if start := self._loops.starts.get(situation):
+                section.returns_to = start.number
+                section.ending = (
+                    f"Back at the loop's start (step {start.number}), up to the names of the nodes: {whereabouts}."
+                )
+
+    @property
+    def title(self) -> str:
+        name = self.instance.model._name
+        what = "raises an exception" if self.trace.property == CRASH else f"violates {self.trace.property}"
+        return plain(f"{name} {what}")
+
+    @property
+    def setting(self) -> str:
+        instance, protocol = self.instance, self.instance.protocol
+        parts = [f"n={instance.n}", f"f={instance.f}", f"{protocol.network} network"]
+        parts += [f"{instance.faulty} faulty"] * (instance.faulty != instance.f)
+        parts += ["coin known in advance"] * (protocol.coin == "known")
+        return plain(", ".join(parts + [f"{name}={value}" for name, value in protocol.settings.items()]))
+
+    @property
+    def has_loop(self) -> bool:
+        return bool(self._loops.starts)
+
+    @property
+    def promise(self) -> str:
+        return plain(self.claim.summary) if self.claim else ""
+
+    @property
+    def outcome(self) -> str:
+        return plain(self.violation.sentence)
+
+    @property
+    def cast(self) -> str:
+        """Who starts with what, who has a role, and who is faulty."""
+        holders: dict[Any, list[int]] = {}
+        for node, value in enumerate(self.trace.inputs):
+            if value is not None:
+                holders.setdefault(value, []).append(node)
+        inputs = "; ".join(f"{show(value)} at {name_nodes(holders[value])}" for value in ordered(holders))
+        parts = [f"Inputs: {inputs}."] if inputs else []
+        parts += [f"The {role} is node {node}." for role, node in self.trace.roles.items()]
+        if faulty := range(self.instance.correct, self.instance.n):
+            silent = not any(getattr(event.step, "sender", None) in faulty for event in self.events)
+            parts.append(f"Faulty{' and silent' if silent else ''}: {name_nodes(faulty)}.")
+        return plain(" ".join(parts))
+
+    def caption(self, node: int) -> str:
+        """What a lane's heading says under the node's number."""
+        notes = [role for role, holder in self.trace.roles.items() if holder == node]
+        if node >= self.instance.correct:
+            notes.append("faulty")
+        elif self.trace.inputs[node] is not None:
+            notes.append(f"input {show(self.trace.inputs[node])}")
+        return plain(", ".join(notes))
+
+    def grouped_waits(self) -> list[tuple[str, Wait]]:
+        """Nodes that fall short in the same way, under one sentence that names them."""
+        groups: dict[Wait, dict[int, Wait]] = {}
+        for node, found in self.waits.items():
+            for wait in found:
+                groups.setdefault(replace(wait, context=()), {})[node] = wait
+        grouped = []
+        for shared, members in groups.items():
+            context = []
+            for line in dict.fromkeys(line for wait in members.values() for line in wait.context):
+                nodes = [node for node, wait in members.items() if line in wait.context]
+                context.append(line if len(nodes) == len(members) else f"{name_nodes(nodes)}: {line}")
+            who = name_nodes(members).capitalize() + (" wait" if len(members) > 1 else " waits")
+            grouped.append(
+                (f"{who} in {shared.rule} until {shared.condition}", replace(shared, context=tuple(context)))
+            )
+        return grouped
+
+    def run_to(self, number: int) -> list[Event]:
+        """The steps that lead to this one, and itself."""
+        run = []
+        while number:
+            run.append(self.events[number - 1])
+            number = run[-1].previous
+        return run[::-1]
+
+    def _walk(self, recorder: Recorder, path: Path, label: str) -> None:
+        section = Section(label, [], is_leaf=not path.branches)
+        self.sections.append(section)
+        if label:
+            first = path.steps[0] if path.steps else None
+            section.title = f"Continuation {label}, from {f'step {recorder.last}' if recorder.last else 'the start'}"
+            if isinstance(first, Coin) and isinstance(self.claim, kinds.Termination):  # binding's may share a value
+                section.title += f": if the coin shows {first.value}"
+        for step in path.steps:
+            event = recorder.take(step, len(self.events) + 1)
+            self.events.append(event)
+            section.events.append(event)
+            self.read.update(event.uses)
+            if isinstance(step, Loop):
+                self._loops.starts.setdefault(Situation(recorder.world), event)
+        section.last = recorder.last
+        for position, branch in enumerate(path.branches, 1):
+            self._walk(recorder.fork(), branch, f"{label}.{position}".lstrip("."))
+        if section.is_leaf:
+            self._finish(recorder, section)
+
+    def _finish(self, recorder: Recorder, section: Section) -> None:
+        world, phase, culprits = recorder.world, self.violation.phase, self.violation.nodes
+        if isinstance(self.claim, kinds.Binding):
+            found = witnesses(world, self.claim, ("seen", self.claim.field), phase)
+            ways = [f"{self.claim.field} = {show(value)} at {name_nodes(found[value])}" for value in ordered(found)]
+            section.ending = plain(f"Here {' and '.join(ways)}.") if ways else ""
+            culprits = tuple(node for nodes in found.values() for node in nodes)
+        if self.has_loop:
+            self._loops.ends.append((section, Situation(world), _whereabouts(recorder)))
+            self.evidence.update(recorder.latest.values())
+        elif self.violation.stuck:
+            self.waits = {node: waits(world, phase, node) for node in culprits}
+            for node, node_waits in self.waits.items():
+                self.read.update(recorder.arrivals[phase, node][i] for wait in node_waits for i in wait.positions)
+            self.evidence.update(recorder.latest[node] for node in culprits if node in recorder.latest)
+        else:
+            # A node may have done its part in an earlier phase, such as by an output.
+            by_node = {node: number for (at, node), number in sorted(recorder.last_rule.items()) if at <= phase}
+            last_rules = [by_node[node] for node in culprits if node in by_node]
+            self.evidence.update(last_rules or [recorder.last] * bool(recorder.last))
+        if self.instance.model._is_numeric:
+            self.rounds = [values for after in range(world.phases + 1) if (values := round_values(world, after))]
+
+
+@dataclass
+class _Loops:
+    starts: dict[Situation, Event] = field(default_factory=dict)
+    ends: list[tuple[Section, Situation, str]] = field(default_factory=list)
+
+
+def _whereabouts(recorder: Recorder) -> str:
+    """The nodes' states without their names."""
+    newest = recorder.world.phases - 1
+    places = Counter(
+        f"{'still behind, ' * (view.phase < newest and not view.stopped)}with {brief(view.state)}"
+        for view in recorder.views.values()
+    )
+    return "; ".join(sorted(f"{counted(count, 'node')} {place}" for place, count in places.items()))

@@ -1,1 +1,0 @@
-"""The explicit engine: exhaustive search over the node automaton."""

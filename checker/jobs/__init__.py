@@ -1,0 +1,1 @@
+"""Running many questions, in child processes or on a Dask cluster."""

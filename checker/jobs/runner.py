@@ -1,0 +1,107 @@
+"""Running batches of jobs. No job sees another's work, so the answers do not depend on who ran what."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+
+from checker.alarm import GRACE_SECONDS, limited, spared
+from checker.budget import TIME_RAN_OUT, Budget
+from checker.errors import OutOfTime
+from checker.jobs.child import POLL_SECONDS, Children, Limits
+from checker.jobs.job import Answer, Job
+
+_SHORTEST_TURN_SECONDS = 3.0  # a new process takes a second or two to load the engines
+
+
+@contextmanager
+def runner_for(budget: Budget, scheduler: str | None = None) -> Iterator[Runner]:
+    if scheduler is None:
+        runner = Runner(budget)
+    else:
+        from checker.jobs.cluster import ClusterRunner
+
+        try:
+            runner = limited(budget, lambda: ClusterRunner(budget, scheduler))
+        except OutOfTime:
+            runner = Runner(budget)  # it starts no job now, and the answer keeps its usual form
+    try:
+        yield runner
+    finally:
+        spared(runner.close)
+
+
+class Runner:
+    """On this machine."""
+
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
+        self.on_answer: Callable[[], None] = lambda: None
+        self._children = Children()
+
+    def run(self, jobs: Sequence[Job]) -> list[Answer]:
+        """One answer for each job, in order, even if time runs out."""
+        answers = spared(lambda: self._in_turns(jobs))
+        to_replay = self.budget.overtime(GRACE_SECONDS) if self.stopped else self.budget
+        for at, job in enumerate(jobs):
+            self.on_answer()
+            answers[at] = job.received(answers[at], to_replay)
+        return answers
+
+    def _in_turns(self, jobs: Sequence[Job]) -> list[Answer]:
+        """Jobs that have to queue get a share of the time first. Those that need more then get what is left."""
+        if self.stopped or not jobs:
+            return [Answer(cut_short=self.stopped)] * len(jobs)
+        left, workers = self.budget.seconds_left(), self.budget.workers
+        if left is None or len(jobs) <= workers:
+            return self._perform(jobs, math.inf)
+        answers = self._perform(jobs, max(_SHORTEST_TURN_SECONDS, left * workers / len(jobs)))
+        slow = [at for at, answer in enumerate(answers) if TIME_RAN_OUT in answer.cut_short]
+        if slow and not self.stopped:
+            for at, again in zip(slow, self._perform([jobs[at] for at in slow], math.inf), strict=True):
+                if not again.cut_short or _verdicts_in(again) >= _verdicts_in(answers[at]):
+                    answers[at] = again
+        return answers
+
+    @property
+    def stopped(self) -> str:
+        """Why no more jobs can start, if that is so."""
+        return self.budget.why_stop()
+
+    def close(self) -> None:
+        self._children.end_idle()
+
+    def _perform(self, jobs: Sequence[Job], seconds_each: float) -> list[Answer]:
+        if self.budget.workers == 1 or len(jobs) == 1:
+            return [self._perform_here(job, seconds_each) for job in jobs]
+        abandoned = threading.Event()
+
+        def perform(job: Job) -> Answer:
+            limits = Limits.left_of(self.budget, seconds_each)
+            return self._children.perform(job, limits, lambda: self.budget.interrupted or abandoned.is_set())
+
+        with ThreadPoolExecutor(self.budget.workers) as threads:
+            try:
+                futures = [threads.submit(perform, job) for job in jobs]
+                while pending := wait(futures, POLL_SECONDS).not_done:
+                    self._show_progress(len(pending), len(jobs))
+                return [future.result() for future in futures]
+            finally:
+                abandoned.set()
+
+    def _perform_here(self, job: Job, seconds: float) -> Answer:
+        with self.budget.turn(seconds):
+            return deque(job.perform(self.budget), maxlen=1)[0]
+
+    def _show_progress(self, pending: int, total: int) -> None:
+        if self.budget.on_progress:
+            self.budget.on_progress(f"{total - pending} of {total} jobs done", 0)
+
+
+def _verdicts_in(answer: Answer) -> tuple[int, int]:
+    verdicts = [finding.verdict for finding in answer.findings.values()]
+    return verdicts.count("violated"), verdicts.count("holds")

@@ -1,0 +1,107 @@
+"""What byzcheck assumes of the machine, of other packages, and of those who read its files."""
+
+import math
+import os
+import subprocess
+import sys
+
+import pytest
+
+from checker import machine
+from checker.automaton.slicing import Lens
+from checker.budget import Budget
+from checker.commands.questions import Verdicts, outcome
+from checker.engines.counting.induction import Induction
+from checker.engines.smt import legend
+from checker.engines.smt.solver import Solver
+from checker.jobs.job import Job
+from checker.jobs.runner import runner_for
+from checker.model.instance import Protocol
+from checker.model.loader import load
+from support import ROOT, run_command
+
+VERSION_2 = {
+    "self": "0::/a/b\n",
+    "a/b/memory.max": "max\n",
+    "a/b/cpu.max": "max 100000\n",
+    "a/memory.max": "1000\n",
+    "a/memory.stat": "anon 300\nfile 500\n",
+    "a/cpu.max": "250000 100000\n",
+}
+VERSION_1 = {
+    "self": "5:memory:/docker/x\n3:cpu,cpuacct:/docker/x\n0::/\n",
+    "memory/memory.limit_in_bytes": "1000\n",
+    "memory/memory.stat": "rss 1\ntotal_rss 300\n",
+    "cpu,cpuacct/docker/x/cpu.cfs_quota_us": "300000\n",
+    "cpu,cpuacct/docker/x/cpu.cfs_period_us": "100000\n",
+    "cpu,cpuacct/cpu.cfs_quota_us": "-1\n",
+    "cpu,cpuacct/cpu.cfs_period_us": "100000\n",
+}
+
+
+@pytest.mark.parametrize(("files", "limits"), [(VERSION_2, (700, 3)), (VERSION_1, (700, 3)), ({}, (math.inf, 64))])
+def test_control_groups_limit_memory_and_cores(tmp_path, monkeypatch, files, limits):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "self")
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert (machine.container_room(), machine.core_count()) == limits
+
+
+def test_the_pytest_plugin_leaves_another_checker_alone(tmp_path):
+    (tmp_path / "checker.py").write_text("MINE = True\n")
+    (tmp_path / "test_mine.py").write_text("import checker\ndef test():\n    assert checker.MINE\n")
+    command = [sys.executable, "-m", "pytest", "-p", "byzcheck_pytest"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    assert subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True).returncode == 0
+
+
+def test_a_job_finds_byzcheck_beside_another_checker(tmp_path, monkeypatch):
+    (tmp_path / "checker.py").write_text("raise SystemExit\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    with runner_for(Budget(workers=2)) as runner:
+        answers = runner.run([Job.of(Protocol.of(load("dolev")), Verdicts((6, 1), ("shrink",)))] * 2)
+    assert list(map(outcome, answers)) == ["holds"] * 2
+
+
+def test_a_damaged_numba_cache_is_rebuilt(tmp_path):
+    code = "from checker.engines.search.compiling import entry_point\n@entry_point\ndef twice(x):\n    return 2 * x\n"
+    (tmp_path / "mine.py").write_text(code + "print(twice(21))\n")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, tmp_path / "mine.py"]
+    subprocess.run(command, env=environment, check=True, capture_output=True)
+    (file,) = (tmp_path / "cache").rglob("*.nbc")
+    file.write_bytes(b"damaged")
+    assert subprocess.run(command, env=environment, capture_output=True, text=True).stdout == "42\n"
+    assert file.read_bytes() != b"damaged"
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "words"),
+    [
+        ("bracha", "agreement", ["echo_quorum=", "n > 3f", ";   flow: how many"]),
+        ("mac-bac", "shrink", ["wait=4f+2", "n >= 5f+2", ";   top: "]),
+    ],
+)
+def test_an_emitted_file_says_what_it_proves(capsys, tmp_path, model, name, words):
+    assert run_command(capsys, "prove", model, "-p", name, "--emit-smt", tmp_path, "--out", tmp_path).status == 0
+    texts = [file.read_text() for file in tmp_path.glob(f"*{name}*.smt2")]
+    wanted = [f"; Model: {model}", f"; Property: {name}", "; Obligation: No ", *words]
+    assert texts and all(part in text for text in texts for part in wanted)
+
+
+def test_a_description_stays_one_comment_beside_its_variable(tmp_path):
+    piece = Induction(Protocol.of(load("bracha")), "n > 3f", Budget(), None).encode(Lens(), "").slice
+    place = next(at for at, moves in enumerate(piece.moves) if moves)
+    solver = Solver(Budget(emit_smt=tmp_path), "title")
+    solver.natural("flow", lambda: legend.move_text(piece, place, piece.moves[place][0]))
+    solver.define("at", "flow", description=lambda: legend.place_text(piece, place))
+    solver.declare("senders", description=legend.sender_text(piece, piece.senders[place]) + "\n(assert false)")
+    assert not solver.is_possible("(< at 0)", obligation="none")
+    text = next(tmp_path.iterdir()).read_text()
+    assert f"(declare-const flow Int) ; moves from place {place} to" in text
+    assert f"(declare-const at Int) ; place {place}, such as" in text
+    assert "\n(assert false)" not in text
