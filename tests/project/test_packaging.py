@@ -6,6 +6,8 @@ import subprocess
 import sys
 import zipfile
 
+from support import ROOT
+
 
 def test_the_wheel_has_one_package_and_its_models(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
