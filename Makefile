@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lower-bounds gallery bench
+.PHONY: demo test quick lint lower-bounds gallery bench
 
 demo: .venv/installed
 	$(BIN)/byzcheck check mac-rbc -n 5f+1 -f 1
@@ -12,9 +12,13 @@ demo: .venv/installed
 test: .venv/installed-for-tests
 	$(BIN)/pytest -n auto --dist worksteal
 
+quick: .venv/installed-for-tests
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
+
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 lower-bounds:
 	PYTHON=$(PYTHON) .ci/lower-bounds

@@ -17,6 +17,6 @@ def pytest_runtest_makereport(call: pytest.CallInfo[Any]) -> Generator[None, Any
     report = (yield).get_result()
     results: Any = getattr(sys.modules.get("checker.result"), "Result", None)
     if (failed := getattr(results, "_last_failed", None)) is not None:
-        results._last_failed = None
+        setattr(results, "_last_failed", None)  # noqa: B010
         if call.excinfo and call.excinfo.errisinstance(AssertionError):
             report.sections.append(("byzcheck", repr(failed)))

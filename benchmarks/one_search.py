@@ -8,17 +8,18 @@ import json
 import sys
 from contextlib import suppress
 
-from checker.budget import Budget, core_count
+from checker.budget import Budget, Limits, Options
 from checker.engines.search.engine import Explicit
 from checker.engines.search.store import Store
 from checker.errors import OutOfBudget
+from checker.machine import core_count
 from checker.model.instance import Protocol
 from checker.model.loader import load
 
 
 def main(states: int) -> None:
     protocol = Protocol.of(load("mac-rbc"))
-    budget = Budget(max_states=states, workers=core_count(), without=frozenset({"por"}))
+    budget = Budget(Limits(max_states=states), Options(core_count(), frozenset({"por"})))
     engine = Explicit(protocol.at(16, 3), 1, budget)
     with suppress(OutOfBudget):
         engine.decide(protocol.property_named("v=u"))

@@ -17,8 +17,8 @@ import commands
 import long_traces
 import scaling
 import side_by_side
-from checker.budget import core_count
 from checker.files import write_atomically
+from checker.machine import core_count
 from measure import HERE, Bench
 from peer_tools import PEERS
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import sys
 
-from checker.budget import REDUCTIONS, core_count
+from checker.budget import REDUCTIONS
+from checker.machine import core_count
 from figures import COST, cost, megabytes, met, table
 from measure import HERE, Bench
 from side_by_side import SHRINK, V_EQ_U

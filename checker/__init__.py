@@ -8,7 +8,7 @@ from checker.errors import ByzcheckError
 from checker.model.definition import REALS, Model
 from checker.model.inbox import Inbox
 from checker.model.instance import Params
-from checker.model.properties import Run
+from checker.model.run import Run
 from checker.model.verbs import (
     acked,
     broadcast,

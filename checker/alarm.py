@@ -57,7 +57,7 @@ _state = _ThreadState()
 
 def limited(budget: Budget, work: Callable[[], T], grace: float = 0.0) -> T:
     """What the work returns, or OutOfTime. With `grace`, it has so long at its start and after each inner limit."""
-    if budget.deadline is not None and not _state.is_ticking:
+    if budget.limits.deadline is not None and not _state.is_ticking:
         with ticking():
             return limited(budget, work, grace)
     regions, depth = _state.regions, len(_state.regions)
@@ -78,7 +78,7 @@ def limited(budget: Budget, work: Callable[[], T], grace: float = 0.0) -> T:
     except BaseException as error:  # on its way out, `Cancelled` may have become any other error
         if isinstance(error, KeyboardInterrupt) or not (region.raises or isinstance(error, OutOfTime)):
             raise
-        spared(budget.save_searches)
+        spared(budget.progress.save_searches)
         if not region.raises and not region.detail:
             raise
     raise OutOfTime(budget.why_stop() + region.detail)

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING
 
 from checker.alarm import GRACE_SECONDS, limited
 from checker.budget import Budget
-from checker.errors import ByzcheckError, OutOfTime
+from checker.errors import ByzcheckError, ModelError, OutOfTime
+from checker.finding import Report, RuleRaises, cut_short, nothing_settled, strictly
 from checker.model.definition import Model
+from checker.model.description import Description
 from checker.model.instance import Protocol
 from checker.model.loader import load
+from checker.render.findings import exception_text
 from checker.result import Result
 
 if TYPE_CHECKING:
@@ -42,14 +45,13 @@ def check(
     """The verdicts at one size. Counterexamples are saved only if `out` names a folder."""
     budget, names = Budget.within(timeout), _names(properties)
 
-    def work() -> Result:
+    def work() -> Report:
         from checker.commands.check import check_instance
 
         instance = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid).at(n, f)
         return check_instance(instance, names, budget, engine, phases, _folder(out))
 
-    result = _in_time(budget, work, model, names)
-    return result._strictly() if strict else _warned(result)
+    return _result(_in_time(budget, work, model, names), strict)
 
 
 def prove(
@@ -70,14 +72,13 @@ def prove(
     """The verdicts for every n and f that meet the assumption, by default the model's own."""
     budget, names = Budget.within(timeout), _names(properties)
 
-    def work() -> Result:
+    def work() -> Report:
         from checker.commands.prove import prove_protocol
 
         protocol = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid)
         return prove_protocol(protocol, assume, names, budget, phases, _folder(out))
 
-    result = _in_time(budget, work, model, names)
-    return result._strictly() if strict else _warned(result)
+    return _result(_in_time(budget, work, model, names), strict)
 
 
 def replay(trace: File | None, model: File | Model | None = None, *, timeout: float | None = None) -> Replay:
@@ -93,27 +94,34 @@ def replay(trace: File | None, model: File | Model | None = None, *, timeout: fl
         raise ByzcheckError(f"the replay did not finish: {limit}") from None
 
 
-def _load(model: File | Model, names: list[str], budget: Budget) -> Model:
+def _load(model: File | Model, names: list[str], budget: Budget) -> Description:
     loaded = load(model)
-    budget.settle(Result._of_nothing(loaded._name, names or loaded._properties))
+    budget.progress.settle(nothing_settled(loaded.name, names or loaded.properties))
     return loaded
 
 
-def _in_time(budget: Budget, work: Callable[[], Result], model: File | Model, names: list[str]) -> Result:
+def _in_time(budget: Budget, work: Callable[[], Report], model: File | Model, names: list[str]) -> Report:
     try:
         return limited(budget, work, GRACE_SECONDS)
+    except RuleRaises as error:
+        raise ModelError(exception_text(error), where="") from None
     except OutOfTime as limit:
-        so_far = Result._of_nothing(str(model), names) if budget.so_far is None else budget.so_far
-        return so_far._cut_short(str(limit))
+        so_far = nothing_settled(str(model), names) if budget.progress.so_far is None else budget.progress.so_far
+        return cut_short(so_far, str(limit))
 
 
-def _warned(result: Result) -> Result:
+def _result(report: Report, strict: bool) -> Result:
+    report = strictly(report) if strict else _warned(report)
+    return Result(report.model, report.properties, report.warnings)
+
+
+def _warned(result: Report) -> Report:
     """A true result is rarely printed, so a pass that says less than was asked has to speak up."""
     if empty := [name for name, finding in result.properties.items() if finding.vacuous]:
-        warnings.warn(f"{result.model}: {', '.join(empty)} held only because nothing happens", stacklevel=3)
+        warnings.warn(f"{result.model}: {', '.join(empty)} held only because nothing happens", stacklevel=4)
     for name, finding in result.properties.items():
-        if finding._caveat:
-            warnings.warn(f"{result.model}: {name} {finding._caveat}", stacklevel=3)
+        if finding.caveat:
+            warnings.warn(f"{result.model}: {name} {finding.caveat}", stacklevel=4)
     return result
 
 

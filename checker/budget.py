@@ -1,4 +1,4 @@
-"""How much a question may cost, and how it is searched."""
+"""What work may cost, how it is to be done, and how far it has come."""
 
 from __future__ import annotations
 
@@ -7,97 +7,50 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 from weakref import WeakMethod
 
 from checker.errors import ByzcheckError, OutOfBudget, OutOfTime, Undecided
-from checker.machine import container_room
-from checker.machine import core_count as core_count
-
-if TYPE_CHECKING:
-    from checker.result import Result
-    from checker.trace.steps import Trace
+from checker.finding import Report
+from checker.machine import container_room, core_count
+from checker.trace.steps import Trace
 
 TIME_RAN_OUT = "the time limit ran out"
 REDUCTIONS = ("por", "symmetry", "dead-data", "lazy-delivery")
 
 
-@dataclass
-class Budget:
-    """Limits and switches that one command shares between its properties."""
-
+@dataclass(frozen=True)
+class Limits:
     deadline: float | None = None  # on the clock of time.monotonic
     max_states: int | None = None
     max_memory: int | None = None  # bytes; None stops short of what the system has free
+
+
+@dataclass(frozen=True)
+class Options:
     workers: int = 1
     without: frozenset[str] = frozenset()
     checkpoint: Path | None = None
     emit_smt: Path | None = None
-    on_progress: Callable[[str, int], None] | None = field(default=None, repr=False)
+
+
+@dataclass(repr=False)
+class Progress:
     activity: str = ""
     states: int = 0  # stored so far for the current property
-    interrupted: bool = False
+    on_change: Callable[[str, int], None] | None = None
     # What outlives a cancellation: the verdicts so far, the run that is being shrunk, and searches to be saved.
-    so_far: Result | None = field(default=None, repr=False)
-    on_settled: Callable[[Result], None] | None = field(default=None, repr=False)
-    replayed: list[tuple[Trace, str]] = field(default_factory=list, repr=False)
-    savers: list[WeakMethod[Callable[[], None]]] = field(default_factory=list, repr=False)
-    while_saving: Callable[[], AbstractContextManager[None]] = field(default=nullcontext, repr=False)
+    so_far: Report | None = None
+    on_settled: Callable[[Report], None] | None = None
+    replayed: list[tuple[Trace, str]] = field(default_factory=list)
+    savers: list[WeakMethod[Callable[[], None]]] = field(default_factory=list)
+    while_saving: Callable[[], AbstractContextManager[None]] = nullcontext
 
-    @staticmethod
-    def within(seconds: float | None) -> Budget:
-        if seconds is not None and not 0 < seconds < float("inf"):
-            raise ByzcheckError(f"the timeout must be a positive number of seconds, not {seconds}")
-        return Budget(None if seconds is None else time.monotonic() + seconds, workers=core_count())
+    def begin(self, activity: str) -> None:
+        self.activity, self.states = activity, 0
 
-    @contextmanager
-    def at_most(self, more_states: int) -> Iterator[None]:
-        """Give an attempt a share of the states. Running out of just that share is no reason to stop altogether."""
-        overall, self.max_states = self.max_states, min(self.states + more_states, self.max_states or sys.maxsize)
-        try:
-            yield
-        except OutOfBudget as limit:
-            self.check_time()
-            if overall is not None and self.states > overall:
-                raise
-            if self.states <= self.max_states:  # memory ran out, and another engine may need less
-                raise Undecided(str(limit)) from None
-            raise Undecided(f"a search of {more_states:,} states did not settle it") from None
-        finally:
-            self.max_states = overall
-
-    def seconds_left(self) -> float | None:
-        return None if self.deadline is None else self.deadline - time.monotonic()
-
-    @contextmanager
-    def turn(self, seconds: float) -> Iterator[None]:
-        """Bring the deadline forward for a while."""
-        deadline, max_states = self.deadline, self.max_states
-        if seconds < math.inf:
-            self.deadline = min(time.monotonic() + seconds, deadline or math.inf)
-        try:
-            yield
-        finally:
-            self.deadline, self.max_states = deadline, max_states  # a cancellation may have cut `at_most` short
-
-    def overtime(self, seconds: float) -> Budget:
-        """For work on the answer, which may go on a little after the time limit or Ctrl-C."""
-        end = time.monotonic() if self.why_stop() else self.deadline
-        return Budget(None if end is None else end + seconds)
-
-    def why_stop(self) -> str:
-        if self.interrupted:
-            return "interrupted"
-        return TIME_RAN_OUT if self.deadline is not None and time.monotonic() >= self.deadline else ""
-
-    def check_time(self) -> None:
-        """Only for deciding what a failure means. It is `checker.alarm` that stops work."""
-        if reason := self.why_stop():
-            raise OutOfTime(reason)
-
-    def settle(self, so_far: Result) -> None:
+    def settle(self, so_far: Report) -> None:
         self.so_far = so_far
         if self.on_settled:
             self.on_settled(so_far)
@@ -107,19 +60,86 @@ class Budget:
             if save := self.savers.pop()():
                 save()
 
+
+def deadline_in(seconds: float | None) -> float | None:
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise ByzcheckError(f"the timeout must be a positive number of seconds, not {seconds}")
+    return None if seconds is None else time.monotonic() + seconds
+
+
+@dataclass
+class Budget:
+    """The three travel together through one command. It holds the progress against the limits."""
+
+    limits: Limits = field(default_factory=Limits)
+    options: Options = field(default_factory=Options)
+    progress: Progress = field(default_factory=Progress)
+    interrupted: bool = False
+
+    @staticmethod
+    def within(seconds: float | None) -> Budget:
+        return Budget(Limits(deadline_in(seconds)), Options(core_count()))
+
+    @contextmanager
+    def at_most(self, more_states: int) -> Iterator[None]:
+        """Give an attempt a share of the states. Running out of just that share is no reason to stop altogether."""
+        overall = self.limits.max_states
+        share = min(self.progress.states + more_states, overall or sys.maxsize)
+        self.limits = replace(self.limits, max_states=share)
+        try:
+            yield
+        except OutOfBudget as limit:
+            self.check_time()
+            if overall is not None and self.progress.states > overall:
+                raise
+            if self.progress.states <= share:  # memory ran out, and another engine may need less
+                raise Undecided(str(limit)) from None
+            raise Undecided(f"a search of {more_states:,} states did not settle it") from None
+        finally:
+            self.limits = replace(self.limits, max_states=overall)
+
+    def seconds_left(self) -> float | None:
+        return None if self.limits.deadline is None else self.limits.deadline - time.monotonic()
+
+    @contextmanager
+    def turn(self, seconds: float) -> Iterator[None]:
+        """Bring the deadline forward for a while."""
+        before = self.limits
+        if seconds < math.inf:
+            self.limits = replace(before, deadline=min(time.monotonic() + seconds, before.deadline or math.inf))
+        try:
+            yield
+        finally:
+            self.limits = before  # a cancellation may have cut `at_most` short
+
+    def overtime(self, seconds: float) -> Budget:
+        """For work on the answer, which may go on a little after the time limit or Ctrl-C."""
+        end = time.monotonic() if self.why_stop() else self.limits.deadline
+        return Budget(Limits(None if end is None else end + seconds))
+
+    def why_stop(self) -> str:
+        if self.interrupted:
+            return "interrupted"
+        return TIME_RAN_OUT if self.limits.deadline is not None and time.monotonic() >= self.limits.deadline else ""
+
+    def check_time(self) -> None:
+        """Only for deciding what a failure means. It is `checker.alarm` that stops work."""
+        if reason := self.why_stop():
+            raise OutOfTime(reason)
+
     def spend(self, states: int) -> None:
-        self.states += states
-        if self.on_progress:
-            self.on_progress(self.activity, self.states)
+        self.progress.states += states
+        if self.progress.on_change:
+            self.progress.on_change(self.progress.activity, self.progress.states)
         self.check_time()
-        if self.max_states is not None and self.states > self.max_states:
-            raise OutOfBudget(f"the limit of {self.max_states:,} states was reached")
+        if self.limits.max_states is not None and self.progress.states > self.limits.max_states:
+            raise OutOfBudget(f"the limit of {self.limits.max_states:,} states was reached")
 
     def check_memory(self, about_to_take: int) -> None:
         import psutil
 
-        if self.max_memory is not None:
-            if psutil.Process().memory_info().rss + about_to_take > self.max_memory:
-                raise OutOfBudget(f"the memory limit of {self.max_memory // 2**20:,} MB was reached")
+        if self.limits.max_memory is not None:
+            if psutil.Process().memory_info().rss + about_to_take > self.limits.max_memory:
+                raise OutOfBudget(f"the memory limit of {self.limits.max_memory // 2**20:,} MB was reached")
         elif about_to_take > 0.7 * min(psutil.virtual_memory().available, container_room()):
             raise OutOfBudget("the machine's free memory would not hold more states")

@@ -41,7 +41,7 @@ class Undecided(Exception):
     """An engine cannot answer: the model is outside its fragment, or its candidates were spurious."""
 
 
-class OutOfBudget(Undecided):
+class OutOfBudget(Exception):
     """Time, memory or the state limit ran out, or the user interrupted."""
 
 

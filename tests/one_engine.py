@@ -1,26 +1,26 @@
 """One verdict from one engine, with no falling back on another."""
 
-from checker.budget import Budget
+from checker.budget import Budget, Limits, Options
 from checker.engines.counting.engine import Symbolic
 from checker.engines.search.engine import Explicit
-from checker.errors import Undecided
+from checker.errors import OutOfBudget, Undecided
 
 
 def verdicts_of(engine, names=None, max_states=None):
     """None where the engine has no answer."""
     found = {}
-    for name, claim in engine.protocol.model._properties.items():
+    for name, claim in engine.protocol.model.properties.items():
         if names is None or name in names:
-            engine.budget.states, engine.budget.max_states = 0, max_states
+            engine.budget.progress.states, engine.budget.limits = 0, Limits(max_states=max_states)
             try:
                 found[name] = "violated" if engine.counterexample(claim) else "holds"
-            except Undecided:
+            except (Undecided, OutOfBudget):
                 found[name] = None
     return found
 
 
 def explicit(instance, phases=None, without=(), **options):
-    return verdicts_of(Explicit(instance, phases, Budget(without=frozenset(without))), **options)
+    return verdicts_of(Explicit(instance, phases, Budget(options=Options(without=frozenset(without)))), **options)
 
 
 def unreduced(instance, phases=None, max_states=4000, **options):

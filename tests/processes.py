@@ -20,7 +20,7 @@ search._SAVE_EVERY_SECONDS = 0
 spend = Budget.spend
 
 def spend_and_wait(budget, states):
-    if budget.states > 30_000 and not budget.interrupted:
+    if budget.progress.states > 30_000 and not budget.interrupted:
         print("ready", file=sys.stderr, flush=True)
         while not budget.interrupted:
             time.sleep(0.01)

@@ -3,7 +3,7 @@
 import cvc5
 
 from checker.budget import Budget
-from checker.engines.reals.engine import decide
+from checker.engines.reals.engine import Reals
 from checker.model.instance import Protocol
 from checker.model.loader import bundled_models, load, load_source
 from checker.reference.replay import replay
@@ -25,9 +25,9 @@ def finding(model, name, sizes, network=None, faulty=None, budget=None, **settin
     """`sizes` is (n, f) or an assumption."""
     protocol = Protocol.of(load(model), settings, network, faulty=faulty)
     sizes = sizes if isinstance(sizes, str) else protocol.at(*sizes)
-    found = decide(protocol, protocol.property_named(name), sizes, budget or Budget())
+    found = Reals(protocol, sizes, None, budget or Budget()).decide(protocol.property_named(name))
     if found.verdict == "violated":
-        assert replays_from_a_file(found._counterexample).sentence == found.reason
+        assert replays_from_a_file(found.counterexample).sentence == found.reason
     return found
 
 
@@ -44,7 +44,7 @@ def holds(*arguments, **settings):
 
 def fails_at(*arguments, **settings):
     """The n and f of the counterexample, or None if the property holds."""
-    trace = finding(*arguments, **settings)._counterexample
+    trace = finding(*arguments, **settings).counterexample
     return trace and (trace.instance.n, trace.instance.f)
 
 

@@ -9,7 +9,7 @@ from checker.model.loader import load, load_source
 from checker.model.values import ordered
 from checker.reference.replay import replay
 from checker.reference.world import World
-from checker.trace.steps import CRASH, Ack, Coin, Deliver, Fire, Lie, Loop, Path, Trace
+from checker.trace.steps import EXCEPTION, Ack, Coin, Deliver, Fire, Lie, Loop, Path, Trace
 
 GALLERY_FOLDER = FilePath(__file__).parent.parent / "counterexamples"
 GALLERY = sorted(GALLERY_FOLDER.glob("*.json"))
@@ -127,7 +127,7 @@ def stuck_vote(guard="require(a.size >= p.quorum or b.size >= p.quorum)", inputs
 def split_vote(values=(0, 1), name="decide"):
     """Two votes each way. The faulty node tips node 0 one way, and node 1 the other."""
     script = voted(voting_source(values=values, name=name), sorted(values * 2))
-    vote = script.world.instance.model._messages["Vote"]
+    vote = script.world.instance.model.messages["Vote"]
     script.take(Lie(0, 4, 0, vote(values[0])), Lie(0, 4, 1, vote(values[1])), Fire(0, 0, name), Fire(0, 1, name))
     return script.trace("agreement")
 
@@ -142,7 +142,7 @@ def hostile_runs():
 def crashing_vote():
     script = voted(voting_source("1 // (a.size - 2)"), (0, 0, 1))
     script.take(Fire(0, 1, "decide"))
-    return script.trace(CRASH)
+    return script.trace(EXCEPTION)
 
 
 def coin_branches(claim):
@@ -161,6 +161,6 @@ def many_rounds(n, rounds):
         script.everyone("send_value", phase)
         script.deliver_all(phase)
         if phase == rounds - 1:
-            script.take(*[Lie(phase, n - 1, 0, script.world.instance.model._messages["Value"](Fraction(2)))] * 2)
+            script.take(*[Lie(phase, n - 1, 0, script.world.instance.model.messages["Value"](Fraction(2)))] * 2)
         script.everyone("update", phase)
     return script.trace("validity")

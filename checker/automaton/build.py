@@ -23,9 +23,9 @@ from checker.automaton.tracer import Alphabet, RulePath, Tracer
 from checker.budget import Budget
 from checker.errors import ModelError, Undecided
 from checker.limits import MAX_LOCATIONS
-from checker.model.definition import Rule
+from checker.model.description import Rule
 from checker.model.instance import Instance, Protocol
-from checker.model.values import ordered, show
+from checker.model.values import State, ordered, show
 
 GRID = (Fraction(0), Fraction(1, 2), Fraction(1))
 
@@ -47,7 +47,7 @@ def input_starts(protocol: Protocol, role: str | None) -> dict[Location, Any]:
 
 def inputs_of(protocol: Protocol, role: str | None) -> Sequence[Any]:
     model = protocol.model
-    return GRID if model._is_numeric else model._inputs if role is None else model._roles[role]
+    return GRID if model.is_numeric else model.inputs if role is None else model.roles[role]
 
 
 def build(size: Instance | Protocol, budget: Budget, style: Style, starts: Iterable[Location] = ()) -> Automaton:
@@ -57,8 +57,8 @@ def build(size: Instance | Protocol, budget: Budget, style: Style, starts: Itera
     """
     protocol = size.protocol if isinstance(size, Instance) else size
     model = protocol.model
-    roots = list(starts) or [start for role in (None, *model._roles) for start in input_starts(protocol, role)]
-    numbers = {getattr(root.state, model._value) for root in roots if root.state is not None and model._value}
+    roots = list(starts) or [start for role in (None, *model.roles) for start in input_starts(protocol, role)]
+    numbers = {getattr(root.state, model.value) for root in roots if root.state is not None and model.value}
     grid = numbers | {min(numbers) - 1, max(numbers) + 1} if numbers else set()
     while True:
         alphabet = Alphabet(grid=tuple(sorted(grid)))
@@ -89,7 +89,7 @@ class _Builder:
     def closure(self, roots: list[Location]) -> Automaton:
         asked = len(self.acks_asked)
         self.locations, self.index = [], {}
-        late = [Location(None, role) for role in (None, *self.protocol.model._roles)]
+        late = [Location(None, role) for role in (None, *self.protocol.model.roles)]
         starts = dict.fromkeys(map(self._number, roots + late))
         edges: list[list[Edge]] = []
         phase = 1
@@ -131,12 +131,12 @@ class _Builder:
                 if self.style.memory or self.tracer.largest_count is None:
                     raise Undecided(problem)
                 hint = self._what_grows(location.state)
-                raise ModelError(f"the local state space does not close: {problem}", hint, self.protocol.model._where)
+                raise ModelError(f"the local state space does not close: {problem}", hint, self.protocol.model.where)
             self.index[location] = len(self.locations)
             self.locations.append(location)
         return self.index[location]
 
-    def _what_grows(self, example: Any) -> str:
+    def _what_grows(self, example: State) -> str:
         states = {at.state for at in self.locations if type(at.state) is type(example)}
         names = getattr(example, "__dataclass_fields__", ())
         name = max(names, key=lambda name: len({getattr(state, name) for state in states}), default="")
@@ -148,7 +148,7 @@ class _Builder:
     def _paths(self, at: Location, late_ack: bool) -> Iterator[tuple[Rule, RulePath, frozenset[int]]]:
         """The rule paths that fit a location, each with the ACKs that have to come first."""
         acked = at.acked if self.has_acks else at.sent
-        for rule in self.protocol.model._rules.values():
+        for rule in self.protocol.model.rules.values():
             if not rule.is_handler and not at.is_waiting:
                 continue
             for path in self.tracer.paths(rule, at.state, at.role):
@@ -180,7 +180,7 @@ class _Builder:
             if path.coin is not None and not must_commit:
                 alike[Edge(source, self._number(ready), "toss", (), acks)].append(())
             if path.effect is None:
-                alike[Edge(source, source, "crash", (), acks, rule.name, None, path.coin)].append(path.atoms)
+                alike[Edge(source, source, "raise", (), acks, rule.name, None, path.coin)].append(path.atoms)
                 continue
             self.flips_locally |= path.flips_locally
             for letter in path.sends:
@@ -199,7 +199,7 @@ class _Builder:
 
     def _is_bound_to_call(self, at: Location) -> bool:
         """Whether the main thread can only run one rule, which reads nothing but the coin."""
-        rules = [rule for rule in self.protocol.model._rules.values() if not rule.is_handler and at.is_waiting]
+        rules = [rule for rule in self.protocol.model.rules.values() if not rule.is_handler and at.is_waiting]
         paths = [(rule, path) for rule in rules for path in self.tracer.paths(rule, at.state, at.role)]
         reads_more = any(path.coin is None or path.atoms or path.sent or path.acked for _, path in paths)
         return not reads_more and len({rule for rule, _ in paths}) <= 1

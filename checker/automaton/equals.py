@@ -6,7 +6,7 @@ from checker.automaton.graph import Location
 from checker.automaton.tracer import Tracer
 from checker.errors import ModelError
 from checker.model.instance import Protocol
-from checker.model.properties import INPUTS, OUTPUTS, STATES
+from checker.model.run import INPUTS, OUTPUTS, STATES
 from checker.model.values import show, with_types
 
 _HINT = (
@@ -17,10 +17,10 @@ _HINT = (
 
 def check_equal_states(protocol: Protocol, tracer: Tracer, roots: list[Location], locations: list[Location]) -> None:
     waiting = {(at.state, at.role) for at in locations if at.is_waiting}
-    rules = [rule for rule in protocol.model._rules.values() if not rule.is_handler]
+    rules = [rule for rule in protocol.model.rules.values() if not rule.is_handler]
     model, purity = protocol.model, tracer.purity
     pending, seen = [(root.state, root.role) for root in roots], set()
-    for role, inputs in ((None, model._inputs), *model._roles.items()):
+    for role, inputs in ((None, model.inputs), *model.roles.items()):
         for value in inputs:  # two inputs may give equal start states, of which the roots have one
             purity.note_twin(INPUTS, value)
             pending.append((protocol.start_state(value), role))

@@ -14,7 +14,7 @@ from types import CodeType, FrameType
 from typing import Any, TypeVar
 
 from checker.errors import ModelError, is_model_file
-from checker.model.definition import Rule
+from checker.model.description import Rule
 
 T = TypeVar("T")
 _MAX_STEPS = 200_000

@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from checker.automaton.guards import TRUE, Conjunction, Guard
 from checker.automaton.linear import Atom
-from checker.model.execution import Effect, Leave
+from checker.model.execution import Effect
+from checker.model.history import Leave
 from checker.model.instance import Protocol
+from checker.model.values import Message, State, Value
 
 STOP = Leave("stop")
 
@@ -18,14 +20,14 @@ STOP = Leave("stop")
 class Location(NamedTuple):
     """Messages appear as letters. A node with no state takes no part in the phase: only its handlers run."""
 
-    state: Any
+    state: State
     role: str | None = None
     has_output: bool = False  # in this phase or an earlier one
     leave: Leave | None = None
     sent: frozenset[int] = frozenset()
     acked: frozenset[int] = frozenset()
     awaited: frozenset[int] = frozenset()
-    outputs: frozenset[Any] = frozenset()
+    outputs: frozenset[Value] = frozenset()
     first_mover: bool = False
     known: frozenset[Atom] = frozenset()  # what it remembers of its inbox, if it remembers at all
     calling: tuple[str, frozenset[Atom]] | None = None  # the rule in which it has called the coin, and what it can read
@@ -52,7 +54,7 @@ class Edge:
 
     source: int
     target: int
-    kind: Literal["rule", "crash", "ack", "toss", "enter"]  # toss: it calls the common coin, which reveals it
+    kind: Literal["rule", "raise", "ack", "toss", "enter"]  # toss: it calls the common coin, which reveals it
     guard: Guard
     acks: frozenset[int]
     rule: str = ""
@@ -70,7 +72,7 @@ class Rest(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Automaton:
     protocol: Protocol
-    messages: list[Any]  # by letter
+    messages: list[Message]  # by letter
     locations: list[Location]
     starts: list[int]
     edges: list[list[Edge]]  # by source
@@ -114,8 +116,8 @@ class Automaton:
         return any(location.leave and location.leave != STOP for location in self.locations)
 
     @cached_property
-    def can_crash(self) -> bool:
-        return any(edge.kind == "crash" for edges in self.edges for edge in edges)
+    def can_raise(self) -> bool:
+        return any(edge.kind == "raise" for edges in self.edges for edge in edges)
 
     @cached_property
     def can_loop(self) -> bool:

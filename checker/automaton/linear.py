@@ -120,7 +120,7 @@ def _on_plain_numbers(operation: Callable[..., Any], *, swapped: bool = False) -
 
     def method(*operands: Any) -> Any:
         doing = f"applies {operation.__name__.strip('_')} to a count"
-        plain = [value._concrete(doing) if isinstance(value, Linear) else value for value in operands]
+        plain = [value.as_plain(doing) if isinstance(value, Linear) else value for value in operands]
         return operation(*(reversed(plain) if swapped else plain))
 
     return method
@@ -187,10 +187,10 @@ class Linear(Opaque):
 
     def __mul__(self, other: Any) -> Any:
         if (operand := _lift(other)) is None:
-            return NotImplemented if isinstance(other, Real) else self._concrete("repeats a sequence") * other
+            return NotImplemented if isinstance(other, Real) else self.as_plain("repeats a sequence") * other
         if operand.terms and not self.terms:
             return operand * self
-        factor = operand._concrete("multiplies two counts")
+        factor = operand.as_plain("multiplies two counts")
         return Linear({term: value * factor for term, value in self.terms.items()}, self.constant * factor)
 
     __radd__ = __add__
@@ -218,14 +218,14 @@ class Linear(Opaque):
 
     def __rtruediv__(self, other: Any) -> Any:
         if isinstance(other, Fraction):
-            return other / self._concrete("divides by a count")
+            return other / self.as_plain("divides by a count")
         raise _forker.get().refuse(float_error("a number divided by a count with /"))
 
     def __floordiv__(self, other: Any) -> Any:
         operand = _lift(other)
         if operand is None:
             return NotImplemented
-        return math.floor(self * (1 / Fraction(operand._concrete("divides by a count"))))
+        return math.floor(self * (1 / Fraction(operand.as_plain("divides by a count"))))
 
     def __mod__(self, other: Any) -> Any:
         return self - self // other * other
@@ -236,19 +236,19 @@ class Linear(Opaque):
             return self
         if all(term[0] in ("var", "floor") for term in self.terms) and terms:
             return Linear.of(("floor", terms, constant, divisor))
-        return Linear({}, math.floor(self._concrete("rounds a count")))
+        return Linear({}, math.floor(self.as_plain("rounds a count")))
 
     def __ceil__(self) -> Any:
         return -math.floor(-self)
 
     def __index__(self) -> int:
-        return int(self._concrete("needs a count as a plain number"))
+        return int(self.as_plain("needs a count as a plain number"))
 
     def __hash__(self) -> int:
-        return hash(self._concrete("uses a count as a key"))
+        return hash(self.as_plain("uses a count as a key"))
 
     def __format__(self, form: str) -> str:
-        return format(self._concrete("turns a count into text"), form)
+        return format(self.as_plain("turns a count into text"), form)
 
     def __repr__(self) -> str:
         return format(self)
@@ -257,10 +257,10 @@ class Linear(Opaque):
         raise _forker.get().refuse(float_error("a converted count"))
 
     def __rfloordiv__(self, other: Any) -> Any:
-        return other // self._concrete("divides by a count")
+        return other // self.as_plain("divides by a count")
 
     def __rmod__(self, other: Any) -> Any:
-        return other % self._concrete("divides by a count")
+        return other % self.as_plain("divides by a count")
 
     __pow__, __rpow__ = _both_ways(pow)
     __divmod__, __rdivmod__ = _both_ways(divmod)
@@ -286,9 +286,9 @@ class Linear(Opaque):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(self._concrete(f"uses the {name} of a count"), name)
+        return getattr(self.as_plain(f"uses the {name} of a count"), name)
 
-    def _concrete(self, doing: str) -> int | Fraction:
+    def as_plain(self, doing: str) -> int | Fraction:
         """Fork on every value, which is only possible where n is fixed."""
         if not self.terms:
             return self.constant

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from checker.automaton.slicing import Move, Slice
+from checker.model.values import Value
 
 Moves = tuple[tuple[int, Move], ...]  # each with the place of the node that makes it; a toss carries its value
 
@@ -31,6 +31,6 @@ class Plan:
 
 @dataclass(frozen=True)
 class Candidate:
-    inputs: tuple[Any, ...]  # of the fault-free nodes
+    inputs: tuple[Value, ...]  # of the fault-free nodes
     roles: tuple[str | None, ...]  # likewise; faulty nodes hold the rest
     plan: Plan | None

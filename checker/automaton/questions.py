@@ -9,7 +9,9 @@ from typing import Any
 from checker.automaton.graph import Automaton, Location
 from checker.automaton.slicing import Fact, Lens, Slice
 from checker.errors import Unwinding
-from checker.model.properties import HAS_OUTPUT, INPUTS, OUTPUTS, Key, Predicate, PropertyFails
+from checker.model.properties import Predicate, PropertyFails
+from checker.model.run import HAS_OUTPUT, INPUTS, OUTPUTS, Key
+from checker.model.values import Value
 
 
 class NeedsKey(Unwinding):
@@ -51,11 +53,11 @@ def possible_facts(claim: Predicate, keys: Iterable[Key], automaton: Automaton) 
     starts = [automaton.locations[start] for start in automaton.starts]
     model = automaton.protocol.model
     facts = set(piece.facts) | {fact for label in piece.labels if label for fact in label.facts}
-    facts |= input_facts(model._inputs + sum(model._roles.values(), ())) | before_facts(claim, keys, starts)
+    facts |= input_facts(model.inputs + sum(model.roles.values(), ())) | before_facts(claim, keys, starts)
     return {fact for fact in facts if fact[0] in piece.lens.keys}
 
 
-def input_facts(inputs: Iterable[Any]) -> frozenset[Fact]:
+def input_facts(inputs: Iterable[Value]) -> frozenset[Fact]:
     return frozenset((INPUTS, value) for value in inputs if value is not None)
 
 

@@ -18,12 +18,12 @@ from checker.automaton.counting import Sender
 from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
 from checker.automaton.guards import Guard
 from checker.automaton.linear import Atom
-from checker.model.properties import HAS_OUTPUT, OUTPUTS, Key, Property
-from checker.model.values import ordered
+from checker.model.properties import Property
+from checker.model.run import CALLED_COIN, HAS_OUTPUT, OUTPUTS, Key
+from checker.model.values import State, Value, ordered
 
-Fact = tuple[Key, Any]
-CRASHED: Key = ("crashed", "")
-CALLED_COIN: Key = ("called coin", "")
+Fact = tuple[Key, Value]
+RAISED: Key = ("raised", "")
 
 
 def fired(rule: str) -> Key:
@@ -147,7 +147,7 @@ class Slice:
     def _sender(self, at: Location) -> Sender:
         return Sender(at.acked & self._binding, at.sent & self._read, at.role)
 
-    def _read_field(self, state: Any, name: str) -> Any:
+    def _read_field(self, state: State, name: str) -> Value:
         assert self.lens.reader is not None
         return self.lens.reader.read(state, name)
 
@@ -177,10 +177,10 @@ class Slice:
 
     def _move(self, edge: Edge) -> Move | None:
         facts = self._facts[edge.target] - self._facts[edge.source]
-        if edge.kind == "crash":
-            if CRASHED not in self.lens.keys:  # a question of its own has shown that no run gets here
+        if edge.kind == "raise":
+            if RAISED not in self.lens.keys:  # a question of its own has shown that no run gets here
                 return None
-            facts = frozenset({(CRASHED, True)})
+            facts = frozenset({(RAISED, True)})
         elif edge.kind == "toss" and not self.lens.tosses:
             return None
         if edge.kind == "rule" and fired(edge.rule) in self.lens.keys:

@@ -12,23 +12,24 @@ from checker.automaton.linear import Atom, Forker, Linear, Term
 from checker.automaton.witness import value_of
 from checker.errors import ModelError
 from checker.limits import MAX_MESSAGES
-from checker.model.definition import Model, Rule
-from checker.model.execution import Effect, Execution, Numbers, RuleCrashed
+from checker.model.description import Description, Rule
+from checker.model.execution import Effect, Execution, RuleRaised
 from checker.model.instance import Params
 from checker.model.purity import Diverged
-from checker.model.values import show
+from checker.model.reader import Numbers
+from checker.model.values import Message, Number, State, Value, show
 
 
 @dataclass
 class Alphabet:
     """The messages that some rule sends or asks about. A faulty node gains nothing from any other."""
 
-    messages: list[Any] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
     letters: dict[Any, int] = field(default_factory=dict)
     grid: tuple[Fraction, ...] = ()  # the numbers that a message can carry, in a model over the reals
     counted: set[int] = field(default_factory=set)  # letters whose repeats some rule counts
 
-    def letter(self, message: Any, where: str | None = None) -> int:
+    def letter(self, message: Message, where: str | None = None) -> int:
         if message not in self.letters:
             if len(self.messages) == MAX_MESSAGES:
                 problem = f"the alphabet does not close: {show(message)} is message number {MAX_MESSAGES + 1}"
@@ -73,10 +74,10 @@ class GridNumbers(Numbers):
         self.grid = grid
         self.count = count
 
-    def size(self) -> Any:
+    def size(self) -> Number:
         return self.count(slice(None))
 
-    def ranked(self, rank: Any, from_top: bool) -> Fraction:
+    def ranked(self, rank: Number, from_top: bool) -> Fraction:
         low, high = 1, len(self.grid)
         while low < high:
             middle = (low + high) // 2
@@ -88,7 +89,9 @@ class GridNumbers(Numbers):
 
 
 class SymbolicExecution(Execution):
-    def __init__(self, model: Model, params: Params, rule: Rule, role: str | None, alphabet: Alphabet, forker: Forker):
+    def __init__(
+        self, model: Description, params: Params, rule: Rule, role: str | None, alphabet: Alphabet, forker: Forker
+    ):
         super().__init__(model, params, rule)
         self.alphabet = alphabet
         self.counts: list[Term] = []  # those that the rule asked for, in order
@@ -100,33 +103,33 @@ class SymbolicExecution(Execution):
         self.flips_locally = False
         self.subsets = 0
 
-    def follow(self, state: Any) -> RulePath | None:
+    def follow(self, state: State) -> RulePath | None:
         """The path that the rule takes, or None if it waits."""
         try:
             effect = self.run(state)
             if effect is None:
                 return None
-        except RuleCrashed:
+        except RuleRaised:
             effect = None
         sends = tuple(self.letter(message, self.rule.where) for message in self.sends)
         return RulePath(tuple(self.forker.atoms), self.sent, self.acked, self.coin, self.flips_locally, effect, sends)
 
-    def letter(self, message: Any, where: str | None = None) -> int:
+    def letter(self, message: Message, where: str | None = None) -> int:
         return self.alphabet.letter(message, where)
 
-    def count(self, term: Term) -> Any:
+    def count(self, term: Term) -> Number:
         self.counts.append(term)
         return Linear.of(term)
 
-    def senders(self, message: Any) -> SymbolicSet:
+    def senders(self, message: Message) -> SymbolicSet:
         return SymbolicSet(("got", self.letter(message)))
 
-    def first_senders(self, messages: Sequence[Any], count: Any) -> dict[Any, SymbolicSet]:
+    def first_senders(self, messages: Sequence[Message], count: Number) -> dict[Any, SymbolicSet]:
         family = tuple(map(self.letter, messages))
         first = self._await_senders(family, count)
         return {m: SymbolicSet(("pick", family, first, (letter,))) for m, letter in zip(messages, family, strict=True)}
 
-    def _await_senders(self, family: tuple[int, ...], count: Any) -> Any:
+    def _await_senders(self, family: tuple[int, ...], count: Number) -> Any:
         if isinstance(count, Linear) and any(term[0] not in ("var", "floor") for term in count.terms):
             count = int(count)
         self.require(0 <= count <= self.count(("size", ("pick", family, None, family))), "")
@@ -138,14 +141,14 @@ class SymbolicExecution(Execution):
     def holder(self, role: str) -> SymbolicSet:
         return SymbolicSet(("role", role))
 
-    def size(self, senders: SymbolicSet) -> Any:
+    def size(self, senders: SymbolicSet) -> Number:
         return self.count(("size", senders.expression))
 
-    def copies(self, message: Any) -> Any:
+    def copies(self, message: Message) -> Number:
         self.alphabet.counted.add(self.letter(message))
         return self.count(("copies", (self.letter(message),)))
 
-    def numbers(self, kind: type, distinct: bool, first: Any) -> Numbers:
+    def numbers(self, kind: type, distinct: bool, first: Number) -> Numbers:
         grid = self.alphabet.grid
         family = tuple(self.letter(kind(number)) for number in grid)
         if not distinct:
@@ -154,10 +157,10 @@ class SymbolicExecution(Execution):
         count = None if first is None else self._await_senders(family, first)
         return GridNumbers(grid, lambda stretch: self.count(("size", ("pick", family, count, family[stretch]))))
 
-    def choose(self, options: Sequence[Any]) -> Any:
+    def choose(self, options: Sequence[Value]) -> Value:
         return options[self.forker.fork(tuple(options), len(options))]
 
-    def choose_subset(self, senders: SymbolicSet, size: Any) -> SymbolicSet:
+    def choose_subset(self, senders: SymbolicSet, size: Number) -> SymbolicSet:
         self.subsets += 1
         subset = SymbolicSet(("sub", self.subsets)) & senders
         self.require(size is None or self.size(subset) == size, "")
@@ -172,13 +175,13 @@ class SymbolicExecution(Execution):
         self.flips_locally = True
         return self.forker.fork("local coin", 2)
 
-    def has_sent(self, message: Any) -> bool:
+    def has_sent(self, message: Message) -> bool:
         return self._assume(self.sent, "sent", message)
 
-    def has_ack(self, message: Any) -> bool:
+    def has_ack(self, message: Message) -> bool:
         return self._assume(self.acked, "acked", message)
 
-    def _assume(self, answers: dict[int, bool], question: str, message: Any) -> bool:
+    def _assume(self, answers: dict[int, bool], question: str, message: Message) -> bool:
         letter = self.letter(message)
         if letter not in answers:
             answers[letter] = bool(self.forker.fork((question, letter), 2))
@@ -197,7 +200,7 @@ class WitnessExecution(SymbolicExecution):
         self.expected = traced.counts
         self.values = values
 
-    def letter(self, message: Any, where: str | None = None) -> int:
+    def letter(self, message: Message, where: str | None = None) -> int:
         if message not in self.alphabet.letters:
             raise Diverged
         return self.alphabet.letters[message]

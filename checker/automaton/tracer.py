@@ -20,12 +20,12 @@ from checker.automaton.symbolic import RulePath as RulePath
 from checker.automaton.symbolic import SymbolicExecution, WitnessExecution
 from checker.automaton.witness import TooHard, is_covered, whole_numbers
 from checker.errors import ByzcheckError, ModelError
-from checker.model.definition import Rule
+from checker.model.description import Rule
 from checker.model.hooks import with_walked_sets
 from checker.model.instance import Instance, Params, Protocol
 from checker.model.purity import Diverged, not_deterministic
 from checker.model.repeatable import depends_on_order, in_order, other_orders, watch_order
-from checker.model.values import check_record, drop_cached, with_types
+from checker.model.values import State, check_record, drop_cached, with_types
 
 SIZES: tuple[Term, Term] = (("var", "n"), ("var", "f"))
 
@@ -37,7 +37,7 @@ class Tracer:
         self.instance = size if isinstance(size, Instance) else None
         self.protocol = size.protocol if isinstance(size, Instance) else size
         self.model = self.protocol.model
-        self.purity = self.model._purity
+        self.purity = self.model.purity
         self.largest_count = self.instance.n if self.instance else None
         self.alphabet = alphabet
         sizes = self.instance and (self.instance.n, self.instance.f)
@@ -47,13 +47,13 @@ class Tracer:
         self._traced: dict[tuple[str, Any, str | None], list[RulePath]] = {}
         self._traced_exactly: dict[tuple[str, Hashable, str | None], list[RulePath]] = {}
 
-    def paths(self, rule: Rule, state: Any, role: str | None) -> list[RulePath]:
+    def paths(self, rule: Rule, state: State, role: str | None) -> list[RulePath]:
         key = (rule.name, None if rule.is_handler else state, role)
         if key not in self._traced:
             self._traced[key] = self.exact_paths(rule, key[1], role)
         return self._traced[key]
 
-    def exact_paths(self, rule: Rule, state: Any, role: str | None) -> list[RulePath]:
+    def exact_paths(self, rule: Rule, state: State, role: str | None) -> list[RulePath]:
         """From this very state, and not from one that only equals it."""
         key = (rule.name, with_types(state), role)
         if key not in self._traced_exactly:
@@ -87,14 +87,14 @@ class Tracer:
             for case in cases[outcome]
         )
 
-    def _check_other_orders(self, rule: Rule, state: Any, role: str | None, paths: list[RulePath]) -> None:
+    def _check_other_orders(self, rule: Rule, state: State, role: str | None, paths: list[RulePath]) -> None:
         with_walked_sets(state)  # this notes the sets in it
         for turn in other_orders():
             with in_order(self.purity, turn):
                 if not self.are_alike(paths, self._trace(rule, with_walked_sets(state), role, None)):
                     raise depends_on_order(f"rule {rule.name}", rule.where)
 
-    def _trace(self, rule: Rule, state: Any, role: str | None, audit: Hashable | None) -> list[RulePath]:
+    def _trace(self, rule: Rule, state: State, role: str | None, audit: Hashable | None) -> list[RulePath]:
         what = f"rule {rule.name}"
 
         def one_path(forker: Forker) -> tuple[SymbolicExecution, Flow, RulePath | None]:
@@ -133,7 +133,7 @@ class Tracer:
             self._params_at[size] = self.protocol.params(*size)
         return self._params_at[size]
 
-    def _check_witnesses(self, traced: SymbolicExecution, state: Any, flow: Flow, path: RulePath | None) -> bool:
+    def _check_witnesses(self, traced: SymbolicExecution, state: State, flow: Flow, path: RulePath | None) -> bool:
         """With the lowest and the highest numbers that take the path. False if there are none."""
         terms = [*(() if self.instance else SIZES), *traced.counts]
         tried: list[dict[Term, int]] = []
@@ -156,7 +156,7 @@ class Tracer:
         flow: Flow,
         path: RulePath | None,
         params: Params,
-        state: Any,
+        state: State,
         values: dict[Term, int],
     ) -> None:
         rule, real, what = traced.rule, Flow(), f"rule {traced.rule.name}"
@@ -177,7 +177,7 @@ class Tracer:
             return expected
 
         self.purity.checked(what, rule.where, run, compared)
-        if vars(params) != before or len(before) != len(self.protocol.all_settings) + 1 + self.model._knows_n:
+        if vars(params) != before or len(before) != len(self.protocol.all_settings) + 1 + self.model.knows_n:
             raise ModelError(f"{what} changes `p`", "keep what changes in the node's state", rule.where)
 
     def numbers_in_use(self) -> set[Fraction]:

@@ -50,7 +50,7 @@ def _table(title: str, rows: Sequence[Row]) -> Table:
 
 
 def _verdict(row: Row) -> Cell:
-    return Cell(row.value, trace=row.finding._counterexample) if row.value else verdict_cell(row.finding)
+    return Cell(row.value, trace=row.finding.counterexample) if row.value else verdict_cell(row.finding)
 
 
 def _as_json(row: Row) -> dict[str, Any]:

@@ -12,11 +12,11 @@ from checker.cli.tables import conclude, print_notes, print_table, saved, verdic
 from checker.commands.bounds import Bounds, Sweep, find_bounds
 from checker.commands.questions import doubt_of, outcome
 from checker.errors import ByzcheckError
+from checker.finding import Finding
 from checker.jobs.job import Answer
 from checker.jobs.runner import Runner
 from checker.render.findings import finding_lines
 from checker.render.report import Cell, Table
-from checker.result import Finding
 
 MAX_FAULTS = 100
 Shown = dict[tuple[int, int], dict[str, Finding]]  # by (f, n), the counterexamples that were saved
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
             for n in filter(None, [sweep.failing_below, *sweep.failing_above])
         }
         tables = [_table(bounds, sweep) for sweep in bounds.sweeps]
-        title = f"Bounds of {protocol.model._name}"
+        title = f"Bounds of {protocol.model.name}"
         no_page = write_page(args.html, title, [_summary_table(bounds), *tables], runner.budget)
         return bounds, shown, tables, bounds.doubt or no_page
 
@@ -40,13 +40,13 @@ def run(args: argparse.Namespace) -> int:
     protocol = bounds.protocol
     if args.json:
         return conclude(_as_json(bounds, shown), doubt)
-    model_file = None if protocol.model._is_bundled else args.model
+    model_file = None if protocol.model.is_bundled else args.model
     for sweep, table in zip(bounds.sweeps, tables, strict=True):
         print_table(table)
         for findings in (findings for (f, _), findings in shown.items() if f == sweep.f):
             print_lines(line for name, found in findings.items() for line in finding_lines(name, found, model_file))
         print()
-    print_notes([f"{protocol.model._name}: the least n is {_leasts(bounds)}.", *_summary(bounds)])
+    print_notes([f"{protocol.model.name}: the least n is {_leasts(bounds)}.", *_summary(bounds)])
     return conclude(None, doubt)
 
 
@@ -61,7 +61,7 @@ def _faults(text: str) -> range:
 
 
 def _table(bounds: Bounds, sweep: Sweep) -> Table:
-    names = [name for name in bounds.protocol.model._properties if name in bounds.names]
+    names = [name for name in bounds.protocol.model.properties if name in bounds.names]
     rows: list[list[Cell | str]] = [
         [str(n), *(_cell(answer, name) for name in names)] for n, answer in sorted(sweep.sizes.items())
     ]

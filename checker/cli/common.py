@@ -12,11 +12,12 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any, TypeVar
 
 from checker.alarm import GRACE_SECONDS, limited, ticking
-from checker.budget import Budget
+from checker.budget import Budget, Limits, Options, Progress, deadline_in
 from checker.cli import supervisor
 from checker.cli.arguments import DEFAULT_OUT
 from checker.errors import ByzcheckError
 from checker.files import check_writable
+from checker.machine import core_count
 from checker.model.instance import Protocol
 from checker.model.loader import load
 from checker.render.findings import Part
@@ -33,20 +34,17 @@ def protocol_from(args: argparse.Namespace) -> Protocol:
 @contextmanager
 def working(args: argparse.Namespace) -> Iterator[Budget]:
     """The budget of a command. Meanwhile a terminal shows progress, and Ctrl-C ends the work in good order."""
-    budget = Budget.within(args.timeout)
-    if budget.deadline is not None:
-        budget.deadline -= supervisor.seconds_since_start()
-    budget.max_states, budget.max_memory = getattr(args, "max_states", None), getattr(args, "max_memory", None)
-    budget.workers = min(getattr(args, "workers", None) or budget.workers, 256)
-    budget.while_saving = supervisor.excused
+    flag, deadline = vars(args).get, deadline_in(args.timeout)
+    limits = Limits(deadline and deadline - supervisor.seconds_since_start(), flag("max_states"), flag("max_memory"))
+    workers = min(flag("workers") or core_count(), 256)
+    options = Options(workers, frozenset(flag("without", ())), flag("checkpoint"), flag("emit_smt"))
+    budget = Budget(limits, options, Progress(while_saving=supervisor.excused))
     if getattr(args, "out", None) is DEFAULT_OUT:  # a folder that the user named is refused, with an error
         try:
             check_writable(args.out)
         except ByzcheckError as error:
             print(f"byzcheck: warning: no trace will be saved: {plain(str(error))}", file=sys.stderr)
             args.out = None
-    budget.without = frozenset(getattr(args, "without", ()))
-    budget.emit_smt, budget.checkpoint = getattr(args, "emit_smt", None), getattr(args, "checkpoint", None)
 
     def interrupt(*_: object) -> None:
         budget.interrupted = True
@@ -55,7 +53,7 @@ def working(args: argparse.Namespace) -> Iterator[Budget]:
         if threading.current_thread() is threading.main_thread():
             for number in supervisor.STOP_SIGNALS:
                 stack.callback(signal.signal, number, signal.signal(number, interrupt))
-        supervisor.tell(deadline=budget.deadline)
+        supervisor.tell(deadline=budget.limits.deadline)
         stack.callback(supervisor.tell, deadline=None, answer="")
         stack.enter_context(ticking())
         if sys.stderr.isatty():
@@ -63,7 +61,7 @@ def working(args: argparse.Namespace) -> Iterator[Budget]:
             from rich.text import Text
 
             status = stack.enter_context(Console(stderr=True).status("starting"))
-            budget.on_progress = lambda doing, states: status.update(
+            budget.progress.on_change = lambda doing, states: status.update(
                 Text(plain(doing) + (f": {states:,} states" if states else ""))
             )
         stack.enter_context(redirect_stdout(sys.stderr))  # a print in a model must not spoil the answer

@@ -17,7 +17,9 @@ from typing import Any
 
 from checker.cli.arguments import parser
 from checker.cli.supervisor import REASON, supervised
-from checker.errors import ByzcheckError, Cancelled, Undecided
+from checker.errors import ByzcheckError, Cancelled, OutOfBudget, Undecided
+from checker.finding import RuleRaises
+from checker.render.findings import exception_text
 from checker.streams import ReaderLeft, Stream, fill_closed_descriptors
 from checker.text import plain
 
@@ -72,8 +74,9 @@ def _run(words: Sequence[str]) -> int:
         status: int = importlib.import_module(f"checker.cli.{_MODULES.get(args.command, args.command)}").run(args)
         return status
     except ByzcheckError as error:
-        return _give_up("error", str(error), BAD_CALL, {"error": str(error)} if "--json" in words else None)
-    except Undecided as doubt:
+        text = exception_text(error) if isinstance(error, RuleRaises) else str(error)
+        return _give_up("error", text, BAD_CALL, {"error": text} if "--json" in words else None)
+    except (Undecided, OutOfBudget) as doubt:
         return _inconclusive(str(doubt), words)
     except MemoryError:
         return _inconclusive("out of memory", words)

@@ -121,7 +121,7 @@ def _summary(trace: Trace, result: Replay) -> dict[str, object]:
     return {
         "reproduces": result.violation is not None,
         "verdict": "violated" if result.violation else "inconclusive",
-        "model": trace.instance.model._name,
+        "model": trace.instance.model.name,
         "property": trace.property,
         "n": trace.instance.n,
         "f": trace.instance.f,

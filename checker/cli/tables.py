@@ -16,10 +16,11 @@ from checker.cli.common import in_time, print_json, print_lines
 from checker.cli.main import EXIT_STATUS
 from checker.errors import ByzcheckError, OutOfTime
 from checker.files import check_writable
-from checker.jobs.runner import Runner, runner_for
+from checker.finding import Finding
+from checker.jobs.choice import runner_for
+from checker.jobs.runner import Runner
 from checker.render.findings import STYLES, Part
 from checker.render.report import Cell, Table, write_report
-from checker.result import Finding
 from checker.text import plain
 from checker.trace.store import save_or_warn
 
@@ -45,7 +46,7 @@ def with_jobs(args: argparse.Namespace, work: Callable[[Runner], T]) -> T:
 
 
 def saved(finding: Finding, out: Path | None) -> Finding:
-    trace = finding._counterexample
+    trace = finding.counterexample
     return replace(finding, trace=spared(lambda: save_or_warn(trace, out))) if trace else finding
 
 
@@ -64,7 +65,7 @@ def write_page(file: Path | None, title: str, tables: Sequence[Table], budget: B
 def verdict_cell(finding: Finding) -> Cell:
     if finding.vacuous:
         return Cell("vacuous", "inconclusive")
-    return Cell(finding.verdict, finding.verdict, finding._counterexample)
+    return Cell(finding.verdict, finding.verdict, finding.counterexample)
 
 
 def print_table(table: Table, *, with_rules: bool = False) -> None:

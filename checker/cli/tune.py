@@ -10,8 +10,8 @@ from checker.cli.common import print_lines, protocol_from
 from checker.cli.tables import conclude, print_notes, saved, with_jobs
 from checker.commands.questions import doubt_of, outcome
 from checker.commands.tune import Choice, Step, Tuning, condition_text, tune
+from checker.finding import Finding
 from checker.render.findings import finding_lines
-from checker.result import Finding
 
 
 def run(args: argparse.Namespace) -> int:
@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> int:
     ]
     if args.json:
         return conclude(_as_json(tuning, weaker), tuning.doubt)
-    model_file = None if protocol.model._is_bundled else args.model
+    model_file = None if protocol.model.is_bundled else args.model
     print_notes(_search_notes(tuning))
     print_lines(line for item in tuning.proof.findings.items() for line in finding_lines(*item))
     print_notes(f"Warning: {warning}." for warning in tuning.proof.warnings)
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     if tuning.condition:
         label = "so far" if tuning.doubt else "is"
         best = f"the best {label} {_spelled(tuning.best[0])}, for {condition_text(tuning.condition)}"
-        print_notes(["", f"{protocol.model._name}: {best}"])
+        print_notes(["", f"{protocol.model.name}: {best}"])
     return conclude(None, tuning.doubt)
 
 

@@ -11,11 +11,11 @@ from typing import Literal
 from checker.budget import Budget
 from checker.commands.questions import Verdicts, cheapest_first, settled
 from checker.errors import ByzcheckError
+from checker.finding import Finding
 from checker.jobs.job import Answer, Job, Question
 from checker.jobs.runner import Runner
 from checker.model.instance import Protocol
 from checker.model.loader import bundled_folder, load
-from checker.result import Finding
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def audit(claims: Sequence[Claim], runner: Runner) -> list[Row]:
         groups.setdefault(claim.subject, []).append(claim)
     protocols = {subject: _protocol(group[0]) for subject, group in groups.items()}
     # The jobs over finite domains take longest. Started first, they do not leave one worker running on alone.
-    subjects = sorted(groups, key=lambda subject: protocols[subject].model._is_numeric)
+    subjects = sorted(groups, key=lambda subject: protocols[subject].model.is_numeric)
     jobs = [Job.of(protocols[subject], _question(protocols[subject], groups[subject])) for subject in subjects]
     answers = dict(zip(subjects, runner.run(jobs), strict=True))
     return [_row(claim, protocols[claim.subject], answers[claim.subject].or_raise()) for claim in claims]
@@ -90,7 +90,7 @@ def _question(protocol: Protocol, group: Sequence[Claim]) -> Question:
     claim = group[0]
     names = cheapest_first(protocol, [name for each in group for name in cheapest_first(protocol, each.properties)])
     match claim.ask:
-        case "prove" if assumption := claim.assume or protocol.model._assume:
+        case "prove" if assumption := claim.assume or protocol.model.assume:
             return Verdicts(assumption, names)
         case "check":
             return Verdicts((claim.n, claim.f), names)
@@ -108,7 +108,7 @@ def _row(claim: Claim, protocol: Protocol, answer: Answer) -> Row:
         finding = settled(answer, claim.ask)
         facts = {} if finding.verdict == "inconclusive" else answer.facts
         return Row(claim, finding, facts.get("evidence", finding.reason), facts.get("value"), facts.get("details", ()))
-    findings = {name: settled(answer, name) for name in claim.properties or protocol.model._properties}
+    findings = {name: settled(answer, name) for name in claim.properties or protocol.model.properties}
     name, finding = min(findings.items(), key=lambda item: _weight(item[1]))
     if finding.verdict != "holds" or finding.vacuous:
         return Row(claim, finding, f"{claim.model} {name}: {finding.reason or 'nothing that it speaks of happens'}")
@@ -137,8 +137,8 @@ class _WorstCase:
         value, evidence = f"{worst.expected_phases} phases", worst.reason or "the game over the coin, solved exactly"
         if worst.ratio is not None:
             value, evidence = f"ratio {worst.ratio}", "z3 proves the bound, and a run attains it"
-        finding = Finding("holds", worst.scope, _counterexample=worst._counterexample)
-        yield Answer({"worst": finding}, {"value": value, "evidence": f"{protocol.model._name}: {evidence}"})
+        finding = Finding("holds", worst.scope, counterexample=worst.counterexample)
+        yield Answer({"worst": finding}, {"value": value, "evidence": f"{protocol.model.name}: {evidence}"})
 
 
 def _no_rule(_: Protocol, budget: Budget) -> Iterator[Answer]:
@@ -158,5 +158,5 @@ class _TwoRuns:
 
         runs = two_runs(protocol.at(self.n, self.f), budget)
         views = "equal" if runs.views_equal else "different"
-        evidence = f"{protocol.model._name}: two runs in which node {runs.victim} has {views} views"
+        evidence = f"{protocol.model.name}: two runs in which node {runs.victim} has {views} views"
         yield Answer({"two-runs": runs.finding}, {"evidence": evidence, "details": runs.lines()})

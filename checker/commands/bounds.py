@@ -11,17 +11,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from checker.commands.conditions import claimed_n, linear
-from checker.commands.inquiry import RuleRaises
 from checker.commands.questions import FirstUnproved, Verdicts, cheapest_first, doubt_of, outcome
+from checker.commands.session import refuse_if_raising
 from checker.errors import ByzcheckError
+from checker.finding import Finding
 from checker.jobs.job import Answer, Job, Question
 from checker.jobs.runner import Runner
 from checker.limits import MAX_NODES
 from checker.model.expression import parse
 from checker.model.instance import Protocol
-from checker.result import Finding
 from checker.scope import faults
-from checker.trace.steps import CRASH
 
 _SIZES_PER_BATCH = 2  # not the number of workers, or the table would depend on that
 
@@ -140,8 +139,7 @@ class _Search:
         for sweep in self.bounds.sweeps:
             if not sweep.first_working and not self.bounds.doubt:
                 for finding in sweep.violations(max(sweep.sizes)).values():
-                    if finding._counterexample and finding._counterexample.property == CRASH:
-                        raise RuleRaises(finding, None)
+                    refuse_if_raising(finding, None)
 
     def look_around(self) -> None:
         """Fill in the size just below, and prove the sizes above; failing that, check some of them."""
@@ -205,7 +203,7 @@ def _from_there_on(sizes: dict[int, int]) -> str:
 
 def _sizes_to_try(protocol: Protocol, f: int) -> list[int]:
     """Up to well past the model's claim, and past two disjoint quorums of its largest threshold in f."""
-    texts = [protocol.all_settings[name] for name, value in protocol.model._parameters.items() if type(value) is str]
+    texts = [protocol.all_settings[name] for name, value in protocol.model.parameters.items() if type(value) is str]
     thresholds = [parse(text).value(f=f) for text in texts if parse(text).names == {"f"}]
     last = max(claimed_n(protocol, f), 5 * f, *(2 * math.ceil(size) + f for size in thresholds)) + f + 2
     last = min(last, MAX_NODES)

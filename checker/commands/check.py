@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from checker.budget import Budget
 from checker.commands.inquiry import Inquiry
-from checker.engines.fewer_faults import covers_fewer
-from checker.engines.finite import Engine, violated
+from checker.commands.session import inquire
+from checker.engines.choice import prover, search_is_complete, searcher
+from checker.engines.interface import Engine, Gap
 from checker.errors import ByzcheckError, OutOfBudget, Undecided, unknown
-from checker.model import properties as kinds
+from checker.finding import Finding, Report
 from checker.model.instance import Instance
 from checker.model.properties import Property
-from checker.result import Finding, Result
 from checker.scope import scope
 
 ENGINES = ("auto", "explicit", "z3")
@@ -33,19 +33,20 @@ def check_instance(
     engine: str = "auto",
     phases: int | None = None,
     out: Path | None = None,
-) -> Result:
-    inquiry = Check(instance, engine, phases, budget)
-    if budget.checkpoint:
+) -> Report:
+    afresh = partial(Check, instance, engine, phases, budget)
+    afresh()  # bad options are refused before a checkpoint is begun
+    if budget.options.checkpoint:
         from checker.engines.search.checkpoint import claim_folder
 
         for name in names:
             instance.protocol.property_named(name)
-        claim_folder(budget.checkpoint, instance, phases, budget)
-    claims = instance.model._properties
-    left_out = [name for name, claim in claims.items() if isinstance(claim, kinds.EndsWithin)]
+        claim_folder(budget.options.checkpoint, instance, phases, budget)
+    claims = instance.model.properties
+    left_out = [name for name, claim in claims.items() if not claim.fits_a_grid]
     if engine != "explicit" or names or len(left_out) in (0, len(claims)):
-        return inquiry.run(names, out)
-    result = inquiry.run([name for name in claims if name not in left_out], out)
+        return inquire(afresh, names, out)
+    result = inquire(afresh, [name for name in claims if name not in left_out], out)
     notes = [f"{name} was not checked: a grid does not reach the last round; use --engine z3" for name in left_out]
     return replace(result, warnings=(*result.warnings, *notes))
 
@@ -55,21 +56,21 @@ class Check(Inquiry):
         super().__init__(instance.protocol, instance, phases, budget)
         if engine not in ENGINES:
             raise ByzcheckError(unknown("engine", engine, ENGINES))
-        if engine == "explicit" and budget.emit_smt:
+        if engine == "explicit" and budget.options.emit_smt:
             raise ByzcheckError("--emit-smt needs Z3, which --engine explicit does not use")
-        if engine == "z3" and budget.without:
+        if engine == "z3" and budget.options.without:
             raise ByzcheckError("--without switches off reductions of the explicit engine, not of --engine z3")
         _ = instance.last_phase
         self.instance = instance
-        self.engine = "explicit" if budget.without else engine
+        self.engine = "explicit" if budget.options.without else engine
         self._attempts: dict[int | None, _Attempts] = {}
 
     def decide(self, claim: Property) -> Finding:
         counts = self.instance.fault_counts
-        is_numeric = self.instance.model._is_numeric
-        if len(counts) > 1 and self.engine != "explicit" and (is_numeric or isinstance(claim, kinds.Termination)):
-            wants_z3 = self.engine == "z3" or not self._with_faulty(counts[0]).seems_small or is_numeric
-            if wants_z3 and (finding := self._with_faulty(None).decide_at_once(claim)):
+        if len(counts) > 1 and self.engine != "explicit":
+            wants_z3 = self.engine == "z3" or not self._with_faulty(counts[0]).seems_small
+            is_better = not search_is_complete(self.protocol) or (claim.shape == "loop" and wants_z3)
+            if is_better and (finding := self._with_faulty(None).decide_at_once(claim)):
                 return finding
         findings: dict[int, Finding] = {}
         doubt = None
@@ -78,8 +79,6 @@ class Check(Inquiry):
                 continue
             try:
                 findings[count] = self._with_faulty(count).decide(claim)
-            except OutOfBudget:
-                raise
             except Undecided as error:
                 doubt = doubt or error
                 continue
@@ -89,15 +88,15 @@ class Check(Inquiry):
                 break
         if doubt:
             raise doubt
-        count, weakest = max(findings.items(), key=lambda item: bool(item[1]._caveat))
+        count, weakest = max(findings.items(), key=lambda item: bool(item[1].caveat))
         exact = self.instance.with_faulty(count)
         widened = weakest.scope.replace(scope(self.protocol, exact), scope(self.protocol, self.instance), 1)
         is_fewer = not set(counts).issuperset(range(self.instance.f + 1))
         return replace(weakest, scope=widened, narrowed=weakest.narrowed or is_fewer)
 
-    def engine_for_goals(self) -> Engine | None:
+    def gaps(self, passed: Sequence[Property]) -> list[Gap]:
         engines = (self._attempts[key].last_to_pass for key in (self.instance.faulty, None) if key in self._attempts)
-        return next(filter(None, engines), None)
+        return next((engine.gaps(passed) for engine in engines if engine), [])
 
     def _with_faulty(self, count: int | None) -> _Attempts:
         if count not in self._attempts:
@@ -107,7 +106,7 @@ class Check(Inquiry):
 
     def _covers_fewer(self, claim: Property) -> bool:
         engine = self._with_faulty(self.instance.faulty).last_to_pass
-        if engine and covers_fewer(engine, claim, self.instance.correct):
+        if engine and engine.covers_fewer(claim, self.instance.correct):
             return True
         at_once = (
             self.instance.faulty > 1 and self.engine != "explicit" and self._with_faulty(None).decide_at_once(claim)
@@ -126,29 +125,22 @@ class _Attempts:
         self.budget = budget
         self.seems_small = instance.correct <= _FEW_NODES
         self.last_to_pass: Engine | None = None
-        self._is_crash_free = False
 
     @cached_property
     def explicit(self) -> Engine:
-        from checker.engines.search.engine import Explicit
-
-        return Explicit(self.instance, self.phases, self.budget)
+        return searcher(self.instance, self.phases, self.budget)
 
     @cached_property
     def symbolic(self) -> Engine:
-        from checker.engines.counting.engine import Symbolic
-
-        return Symbolic(self.protocol, self.instance, self.phases, self.budget)
+        return prover(self.protocol, self.instance, self.phases, self.budget)
 
     def decide(self, claim: Property) -> Finding:
-        is_numeric = self.instance.model._is_numeric
         if self.engine == "explicit":
-            finding = self._search(claim)
-            return replace(finding, narrowed=finding.narrowed or (is_numeric and finding.verdict == "holds"))
+            return self._search(claim)
         attempts: list[Callable[[Property], Finding]] = [self._prove, self._search]
-        if self.engine == "z3" or is_numeric:
+        if self.engine == "z3" or not search_is_complete(self.protocol):
             attempts[1] = self._search_for_a_run
-        elif self.seems_small and not self.budget.emit_smt:
+        elif self.seems_small and not self.budget.options.emit_smt:
             attempts.insert(0, self._search_briefly)
         doubts: list[str] = []
         only_rigid = None
@@ -163,7 +155,7 @@ class _Attempts:
             except Undecided as doubt:
                 doubts.append(str(doubt))
                 continue
-            if not finding._caveat:
+            if not finding.caveat:
                 return finding
             only_rigid = finding
         if only_rigid:
@@ -174,17 +166,11 @@ class _Attempts:
         """By Z3, for every number of faulty nodes."""
         try:
             finding = self._prove(claim)
-        except OutOfBudget:
-            raise
         except Undecided:
             return None
-        return None if finding._caveat else finding
+        return None if finding.caveat else finding
 
     def _prove(self, claim: Property) -> Finding:
-        if self.instance.model._is_numeric:
-            from checker.engines.reals.engine import decide
-
-            return decide(self.protocol, claim, self.instance, self.budget)
         return self._with(self.symbolic, claim)
 
     def _search(self, claim: Property) -> Finding:
@@ -204,16 +190,12 @@ class _Attempts:
             finding = self._search(claim)
         self.last_to_pass = before
         if finding.verdict == "holds":
-            where = " on its grid" if self.instance.model._is_numeric else ""
+            where = "" if search_is_complete(self.protocol) else " on its grid"
             raise Undecided(f"the explicit engine finds no violation{where}")
         return finding
 
     def _with(self, engine: Engine, claim: Property) -> Finding:
-        if not self._is_crash_free:
-            if trace := engine.crash():
-                return violated(trace, engine.name, self.budget)
-            self._is_crash_free = True
-        finding = engine.decide(claim)
+        finding = engine.decide(claim, none_raises=self.last_to_pass is not None)
         if finding.verdict == "holds":
             self.last_to_pass = engine
         return finding

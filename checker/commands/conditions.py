@@ -15,7 +15,7 @@ def linear(a: int, b: int, *, with_n: bool = False) -> str:
 
 def claimed_n(protocol: Protocol, f: int) -> int:
     """The least n that the model claims to work for, or else 3f+1. It only guides a search."""
-    if protocol.model._assume is None:
+    if protocol.model.assume is None:
         return 3 * f + 1
-    claim = parse(protocol.model._assume, condition=True)
+    claim = parse(protocol.model.assume, condition=True)
     return next((n for n in range(f + 1, MAX_NODES + 1) if claim.value(n=n, f=f)), 3 * f + 1)

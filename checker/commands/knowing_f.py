@@ -11,14 +11,14 @@ from typing import Any
 from checker.budget import Budget
 from checker.engines.reals.two_scenarios import refute_every_rule
 from checker.errors import ByzcheckError, Undecided
+from checker.finding import Finding
+from checker.model.history import Violation, name_nodes
 from checker.model.instance import Instance
 from checker.model.properties import StaysInRange
-from checker.model.values import ordered, show
+from checker.model.values import Message, State, ordered, show
 from checker.model.watchdog import watchdog
-from checker.reference.judge import Violation, name_nodes, violation
 from checker.reference.replay import replay
 from checker.reference.world import World
-from checker.result import Finding
 from checker.scope import scope
 from checker.trace.steps import Ack, Deliver, Fire, Lie, Path, Step, Trace
 
@@ -39,8 +39,10 @@ def no_rule_without_f(budget: Budget) -> Finding:
 class View:
     """All that one node knows: the states that it has had, and in each round what arrived, in order."""
 
-    states: tuple[Any, ...]
-    received: tuple[tuple[int, int, Any], ...]  # (round, sender, message), with the senders' names in the second run
+    states: tuple[State, ...]
+    received: tuple[
+        tuple[int, int, Message], ...
+    ]  # (round, sender, message), with the senders' names in the second run
 
     def lines(self) -> list[str]:
         return [f"round {phase}: {show(message)} from node {sender}" for phase, sender, message in self.received]
@@ -59,8 +61,8 @@ class TwoRuns:
 
     @property
     def fooled(self) -> Trace:
-        assert self.finding._counterexample is not None
-        return self.finding._counterexample
+        assert self.finding.counterexample is not None
+        return self.finding.counterexample
 
     @property
     def views_equal(self) -> bool:
@@ -103,15 +105,15 @@ def two_runs(instance: Instance, budget: Budget) -> TwoRuns:
     It runs on the reference semantics alone, so the model need not be in the fragment that Z3 covers.
     """
     model = instance.model
-    claim = next((claim for claim in model._properties.values() if isinstance(claim, StaysInRange)), None)
+    claim = next((claim for claim in model.properties.values() if isinstance(claim, StaysInRange)), None)
     if claim is None:
-        raise ByzcheckError(f"{model._name} is not an approximate-agreement model that declares stays_in_range")
+        raise ByzcheckError(f"{model.name} is not an approximate-agreement model that declares stays_in_range")
     if instance.faulty <= instance.f:
         raise ByzcheckError(
             f"the model must be told too small an f, but f={instance.f} and {instance.faulty} are faulty"
         )
     # A node that knows n must be told the same one in both runs.
-    for n in [instance.n] if model._knows_n else range(instance.faulty + 1, instance.n + 1):
+    for n in [instance.n] if model.knows_n else range(instance.faulty + 1, instance.n + 1):
         for own, foreign in itertools.permutations((Fraction(0), Fraction(1))):
             runs = _Runs(instance, n, own, foreign, claim.name)
             if found := runs.until_violation(claim, budget):
@@ -135,12 +137,12 @@ class _Runs:
         for step in itertools.islice(self._schedule(), _STEPS_PER_PAIR * len(self.honest.nodes) ** 2):
             self.honest.apply(step)
             self.honest_steps.append(step)
-            if self.honest.crash:
-                raise Undecided(f"{self.honest.crash.where}: {self.honest.crash}")
+            if self.honest.error:
+                raise Undecided(f"{self.honest.error.where}: {self.honest.error}")
             for twin in self._mirrored(step):
                 self.fooled.apply(twin)
                 self.fooled_steps.append(twin)
-            if isinstance(step, Fire) and (found := violation(self.fooled, claim)):
+            if isinstance(step, Fire) and (found := claim.violation(self.fooled)):
                 return found
         return None
 
@@ -151,7 +153,7 @@ class _Runs:
             raise Undecided(f"the second run did not replay: {confirmed.rejection}")
         instance, victim = fooled.instance, found.nodes[0]
         covered = scope(instance.protocol, instance)
-        finding = Finding("violated", covered, found.sentence, "reference", _counterexample=fooled)
+        finding = Finding("violated", covered, found.sentence, "reference", counterexample=fooled)
         impostors = tuple(range(instance.correct, instance.n))
         return TwoRuns(
             honest, finding, victim, impostors, self._view(self.honest, victim), self._view(self.fooled, victim)

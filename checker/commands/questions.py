@@ -4,22 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from checker.budget import Budget
-from checker.commands.inquiry import Inquiry, Session
+from checker.commands.inquiry import Inquiry
+from checker.commands.session import Session
+from checker.finding import UNFINISHED, Finding
 from checker.jobs.job import Answer
-from checker.model import properties as kinds
 from checker.model.instance import Protocol
-from checker.result import UNFINISHED, Finding
-
-# Being stuck is quick to find and is how too few nodes most often fail. The games over the coin cost the most.
-_COST = (kinds.Progress, kinds.InTheEnd, kinds.StaysInRange, kinds.Always, kinds.Shrinks, kinds.Binding)
 
 
 def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
     """The named properties, or all of them."""
-    claims = [protocol.property_named(name) for name in dict.fromkeys(names or protocol.model._properties)]
-    claims.sort(key=lambda claim: _COST.index(type(claim)) if type(claim) in _COST else len(_COST))
+    claims = [protocol.property_named(name) for name in dict.fromkeys(names or protocol.model.properties)]
+    claims.sort(key=lambda claim: claim.cost)
     return tuple(claim.name for claim in claims)
 
 
@@ -34,7 +32,7 @@ class Verdicts:
     phases: int | None = None
 
     def __call__(self, protocol: Protocol, budget: Budget) -> Iterator[Answer]:
-        session = Session(self._inquiry(protocol, budget), self.names, until_violated=self.until_violated)
+        session = Session(partial(self._inquiry, protocol, budget), self.names, until_violated=self.until_violated)
         for _ in session.settle():
             yield Answer(dict(session.findings), cut_short=next(iter(session.limits.values()), UNFINISHED))
         cut_short = next(iter(session.limits.values()), "")
@@ -69,8 +67,8 @@ class FirstUnproved:
     def ask(self, protocol: Protocol, budget: Budget) -> str | None:
         from checker.commands.prove import Prove
 
-        inquiry = Prove(protocol, self.assumption, self.phases, budget)
-        return next((name for name in self.names if not inquiry.is_proved(protocol.property_named(name))), None)
+        engine = Prove(protocol, self.assumption, self.phases, budget).engine
+        return next((name for name in self.names if not engine.proves(protocol.property_named(name))), None)
 
 
 def settled(answer: Answer, name: str) -> Finding:

@@ -18,7 +18,6 @@ from checker.commands.questions import FirstUnproved, Verdicts, cheapest_first, 
 from checker.errors import ByzcheckError, Undecided, unknown
 from checker.jobs.job import Answer, Job
 from checker.jobs.runner import Runner
-from checker.model import properties as kinds
 from checker.model.expression import parse
 from checker.model.instance import Protocol
 
@@ -181,21 +180,18 @@ class Breaks:
 def _range(protocol: Protocol, name: str) -> Range:
     """From 0 to one past the parameter's present slope and constant."""
     model = protocol.model
-    if name not in model._parameters:
-        raise ByzcheckError(unknown("parameter", name, model._parameters))
-    claims = model._properties.values()
-    if name in [claim.rate for claim in claims if isinstance(claim, kinds.Shrinks)] + [
-        claim.epsilon for claim in claims if isinstance(claim, kinds.EndsWithin)
-    ]:
+    if name not in model.parameters:
+        raise ByzcheckError(unknown("parameter", name, model.parameters))
+    if any(name in claim.bounds for claim in model.properties.values()):
         raise ByzcheckError(f"{name} is not a threshold: it is part of a property")
-    if not isinstance(model._parameters[name], str):
+    if not isinstance(model.parameters[name], str):
         raise ByzcheckError(f"{name} is not a threshold: it is a switch. Try its values with --set")
     current = "".join(protocol.all_settings[name].split())
     start, end = (parse(current).value(n=claimed_n(protocol, f), f=f) for f in (0, _MANY_FAULTS))
     most_a, most_b = max(0, math.ceil((end - start) / _MANY_FAULTS)) + 1, max(1, math.ceil(start)) + 1
     if most_a * most_b > MAX_CHOICES:
         raise ByzcheckError(f"{name}={current} is too large to search up to: the limit is {MAX_CHOICES:,} choices")
-    return Range(current, most_a, most_b, model._knows_n)
+    return Range(current, most_a, most_b, model.knows_n)
 
 
 def _one_less(threshold: str) -> str:

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from checker.budget import Budget
-from checker.commands.inquiry import RuleRaises
-from checker.engines.finite import violated
+from checker.commands.session import refuse_if_raising
 from checker.errors import ByzcheckError, Undecided
 from checker.files import check_writable
 from checker.model import properties as kinds
@@ -34,7 +33,7 @@ class Worst:
     warnings: tuple[str, ...] = ()
     reason: str = ""
     trace: Path | None = None
-    _counterexample: Trace | None = field(default=None, repr=False)
+    counterexample: Trace | None = field(default=None, repr=False)
 
     def to_json(self) -> dict[str, Any]:
         answer: dict[str, Any] = {"ratio": str(self.ratio), "rounds": self.rounds}
@@ -53,42 +52,40 @@ class Worst:
 
 
 def worst_case(instance: Instance, budget: Budget, phases: int | None = None, out: Path | None = None) -> Worst:
-    for folder in filter(None, (out, budget.emit_smt)):
+    for folder in filter(None, (out, budget.options.emit_smt)):
         check_writable(folder)
     if phases and phases > _MOST_PHASES:
         raise ByzcheckError(f"worst looks at no more than {_MOST_PHASES} phases")
-    budget.activity = "worst case"
-    worst = _ratio(instance, budget, phases) if instance.model._is_numeric else _odds(instance, budget, phases, out)
-    return replace(worst, trace=save(worst._counterexample, out)) if worst._counterexample and out else worst
+    budget.progress.activity = "worst case"
+    worst = _ratio(instance, budget, phases) if instance.model.is_numeric else _odds(instance, budget, phases, out)
+    return replace(worst, trace=save(worst.counterexample, out)) if worst.counterexample and out else worst
 
 
 def _ratio(instance: Instance, budget: Budget, rounds: int | None) -> Worst:
     from checker.engines.reals.engine import worst_ratio
 
-    claims = instance.model._properties.values()
-    rounds = rounds or max((claim.rounds for claim in claims if isinstance(claim, kinds.Shrinks)), default=1)
+    rounds = rounds or max(claim.span for claim in instance.model.properties.values())
     ratio, trace = worst_ratio(instance, budget, rounds)
-    return Worst(scope(instance.protocol, instance, "all real inputs"), ratio, rounds, _counterexample=trace)
+    return Worst(scope(instance.protocol, instance, "all real inputs"), ratio, rounds, counterexample=trace)
 
 
 def _odds(instance: Instance, budget: Budget, phases: int | None, out: Path | None) -> Worst:
     from checker.engines.search.delay import Delay
     from checker.engines.search.engine import Explicit
 
-    claim = next((c for c in instance.model._properties.values() if isinstance(c, kinds.Termination)), None)
+    claim = next((c for c in instance.model.properties.values() if isinstance(c, kinds.Termination)), None)
     if claim is None:
-        raise ByzcheckError(f"{instance.model._name} has neither real inputs nor model.termination() to measure")
-    if budget.emit_smt:
+        raise ByzcheckError(f"{instance.model.name} has neither real inputs nor model.termination() to measure")
+    if budget.options.emit_smt:
         raise ByzcheckError("the odds of termination come from a search, so there is nothing for --emit-smt to write")
     engines = [Explicit(instance.with_faulty(count), None, budget) for count in instance.fault_counts]
     findings = []
     for engine in engines:
-        if crash := engine.crash():
-            raise RuleRaises(violated(crash, engine.name, budget), out)
         findings.append(found := engine.decide(claim))
+        refuse_if_raising(found, out)
         if found.verdict == "violated":
             where = scope(instance.protocol, instance, *engine.coverage(claim, instance.protocol.round_rigid))
-            return Worst(where, expected_phases="infinite", reason=found.reason, _counterexample=found._counterexample)
+            return Worst(where, expected_phases="infinite", reason=found.reason, counterexample=found.counterexample)
     if engine.automaton.flips_locally or not engine.automaton.has_phases:
         raise Undecided("it terminates, but odds are only computed for models with phases and no local coins")
 
@@ -103,5 +100,5 @@ def _odds(instance: Instance, budget: Budget, phases: int | None, out: Path | No
         from_equal_inputs=delay.at_most.get("equal"),
         odds=tuple(1 - delay.at_most[k] for k in range(1, delay.phases + 1)),
         bounds=tuple(keys.get(str(k), f"all_output_within.{k}") for k in delay.at_most if not delay.is_exact(k)),
-        warnings=tuple(dict.fromkeys(f"{claim.name} {found._caveat}" for found in findings if found._caveat)),
+        warnings=tuple(dict.fromkeys(f"{claim.name} {found.caveat}" for found in findings if found.caveat)),
     )

@@ -9,31 +9,18 @@ from __future__ import annotations
 import itertools
 
 from checker.automaton import questions
+from checker.automaton.graph import Automaton
 from checker.automaton.slicing import Fact
-from checker.engines.finite import Engine
 from checker.errors import ModelError
 from checker.model import properties as kinds
-from checker.model.properties import Property
+from checker.model.run import Key
 
 _MOST_FACTS = 8
 
 
-def covers_fewer(engine: Engine, claim: Property, remaining: int) -> bool:
-    """Termination is never covered: one more fault-free node can reveal a coin sooner. Nor is a grid."""
-    match claim:
-        case kinds.Progress():
-            return True
-        case kinds.Binding():
-            return remaining >= 3  # the caller, and a node for each value
-        case kinds.Predicate():
-            return _few_nodes_show_it(engine, claim, remaining - engine.automaton.has_phases)  # one is in the phase
-    return False
-
-
-def _few_nodes_show_it(engine: Engine, claim: kinds.Predicate, nodes: int) -> bool:
+def few_nodes_show_it(claim: kinds.Predicate, keys: tuple[Key, ...], automaton: Automaton, nodes: int) -> bool:
     """One node shows each fact. Some facts must make the property false, whichever of the others remain."""
-    keys = engine.keys_of(claim)
-    facts = list(questions.possible_facts(claim, keys, engine.automaton))
+    facts = list(questions.possible_facts(claim, keys, automaton))
     if len(facts) > _MOST_FACTS:
         return len(facts) <= nodes
 

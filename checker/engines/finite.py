@@ -2,45 +2,41 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
 from checker.automaton import questions
 from checker.automaton.graph import Automaton
+from checker.automaton.slicing import fired
 from checker.budget import Budget
+from checker.engines.fewer_faults import few_nodes_show_it
+from checker.engines.interface import Engine, Gap
+from checker.engines.premise import never_tested
 from checker.errors import OutOfBudget, Undecided
+from checker.finding import Finding
 from checker.model import properties as kinds
 from checker.model.instance import Instance, Protocol
-from checker.model.properties import Key, Property
-from checker.reference.judge import no_end
-from checker.reference.replay import replay
+from checker.model.properties import Property
+from checker.model.run import HAS_OUTPUT, OUTPUTS, Key
 from checker.reference.shrink import shrink
-from checker.result import Finding
-from checker.scope import scope, scope_of_run
+from checker.scope import scope
 from checker.trace.steps import Trace
 
 T = TypeVar("T")
-_COIN_TIMING = {
-    "hidden": "the adversary learns a coin at its first fault-free call",
-    "known": "the adversary learns a coin when its phase begins",
-}
+_STATES_FOR_GOALS = 2_000_000
 RIGID = "round-rigid: the adversary finishes a phase before it learns the next coin"
 _ONLY_RIGID = "is only shown for a round-rigid adversary: with overlapping phases there is neither a proof nor a run"
 
 
-class Engine(ABC):
-    """An engine answers with a counterexample that replays, with None for "holds", or by raising Undecided."""
-
-    name = ""
+class FiniteEngine(Engine):
+    """It answers with a counterexample that replays, with None for "holds", or by raising Undecided."""
 
     def __init__(self, protocol: Protocol, sizes: Instance | str, phases: int | None, budget: Budget) -> None:
-        self.protocol = protocol
-        self.sizes = sizes
-        self.phases = phases
-        self.budget = budget
+        super().__init__(protocol, sizes, phases, budget)
+        self._none_raises = False
         self._keys: dict[str, tuple[Key, ...]] = {}
 
     @property
@@ -51,15 +47,15 @@ class Engine(ABC):
     def counterexample(self, claim: Property) -> Trace | None: ...
 
     @abstractmethod
-    def survives_overlap(self, claim: kinds.Binding | kinds.Termination, *, holds_rigidly: bool) -> bool:
+    def survives_overlap(self, claim: kinds.Game, *, holds_rigidly: bool) -> bool:
         """Whether it can show that the claim holds when phases overlap. If it holds rigidly, it tries harder."""
 
-    def lagging_run(self, claim: kinds.Binding | kinds.Termination) -> Trace | None:
+    def lagging_run(self, claim: kinds.Game) -> Trace | None:
         """A counterexample in which phases overlap, if the engine can find one."""
         return None
 
     @abstractmethod
-    def crash(self) -> Trace | None:
+    def raising_run(self) -> Trace | None:
         """A run to an exception in a rule. The other questions assume that there is none."""
 
     @abstractmethod
@@ -69,44 +65,45 @@ class Engine(ABC):
     def can_be(self, truth: bool, claim: kinds.Predicate) -> bool:
         """False only if no run gives the claim that truth. No run is worked out."""
 
-    def with_many_faults(self) -> Iterator[tuple[Engine, str]]:
+    def with_many_faults(self) -> Iterator[tuple[FiniteEngine, str]]:
         """Engines for ever more of the sizes, each with its name for them. Small f can hide that nothing happens."""
         yield self, ""
 
-    def decide(self, claim: Property) -> Finding:
-        if isinstance(claim, kinds.InTheEnd) and self.automaton.has_phases:
-            raise no_end(claim)
+    def decide(self, claim: Property, *, none_raises: bool = False) -> Finding:
+        if not (none_raises or self._none_raises) and (trace := self.raising_run()):
+            return self.violated(shrink(trace, self.budget))
+        self._none_raises = True
+        claim.check_phases(self.automaton.has_phases)
         try:
             trace, is_rigid = self._in_widest_scope(claim)
-        except Undecided as doubt:
-            is_limit = isinstance(doubt, OutOfBudget)
-            if isinstance(claim, kinds.Termination) and self.automaton.flips_locally and not is_limit:
+        except Undecided:
+            if isinstance(claim, kinds.Termination) and self.automaton.flips_locally:
                 raise Undecided("it may rest on local coins, which the analysis hands to the adversary") from None
             raise
         if trace:
-            finding = violated(trace, self.name, self.budget)
+            finding = self.violated(shrink(trace, self.budget))
             if isinstance(claim, kinds.Progress) and not any(at.leave for at in self.automaton.locations):
                 return replace(finding, reason=f"{finding.reason} No rule ever returns stop() or next_phase().")
             return finding
-        if isinstance(claim, kinds.Progress | kinds.InTheEnd | kinds.Termination) and self.automaton.can_loop:
+        if claim.needs_rest and self.automaton.can_loop:
             raise Undecided("a node may be able to take steps for ever within a phase, so a run need not come to rest")
-        is_bounded = self.phases is not None and self.automaton.has_phases and not isinstance(claim, kinds.Termination)
+        is_bounded = self.phases is not None and self.automaton.has_phases and not claim.ignores_phases
         return Finding(
             "holds",
             scope(self.protocol, self.sizes, *self.coverage(claim, is_rigid)),
             engine=self.name,
             narrowed=is_rigid or is_bounded,
-            _caveat=_ONLY_RIGID if is_rigid and not self.protocol.round_rigid else "",
+            caveat=_ONLY_RIGID if is_rigid and not self.protocol.round_rigid else "",
         )
 
     def overlap_matters(self, claim: Property) -> bool:
         """Without a coin the adversary learns nothing by running ahead, so it may as well finish each phase."""
-        is_game = isinstance(claim, kinds.Termination) or (isinstance(claim, kinds.Binding) and self.phases != 1)
+        is_game = isinstance(claim, kinds.Game) and (claim.ignores_phases or self.phases != 1)
         return is_game and self.automaton.has_phases and (self.automaton.calls_coin or self.phases is not None)
 
     def _in_widest_scope(self, claim: Property) -> tuple[Trace | None, bool]:
         """A counterexample, or else whether the pass is only for an adversary that finishes each phase."""
-        if not isinstance(claim, kinds.Binding | kinds.Termination) or not self.overlap_matters(claim):
+        if not isinstance(claim, kinds.Game) or not self.overlap_matters(claim):
             return self.counterexample(claim), False
         if self.protocol.round_rigid:
             return self.counterexample(claim), True
@@ -114,7 +111,7 @@ class Engine(ABC):
             return None, False
         if trace := self.counterexample(claim):
             return trace, False
-        with suppress(Undecided):
+        with suppress(Undecided, OutOfBudget):
             return (
                 (None, False) if self.survives_overlap(claim, holds_rigidly=True) else (self.lagging_run(claim), True)
             )
@@ -123,10 +120,7 @@ class Engine(ABC):
     def coverage(self, claim: Property, is_rigid: bool) -> list[str]:
         if not self.automaton.has_phases:
             return ["all inputs"]
-        bound = "the first phase" if self.phases == 1 else f"the first {self.phases} phases"
-        extent = "any number of phases" if self.phases is None else bound
-        if isinstance(claim, kinds.Termination):
-            extent = _COIN_TIMING[self.protocol.coin]
+        extent = claim.extent(self.phases, self.protocol.coin)
         if not self.overlap_matters(claim):
             return ["all inputs", extent]
         return ["all inputs", extent, RIGID if is_rigid else "phases may overlap"]
@@ -143,13 +137,42 @@ class Engine(ABC):
             except questions.NeedsKey as needed:
                 self._keys[claim.name] = tuple(sorted({*self.keys_of(claim), needed.key}))
 
+    def covers_fewer(self, claim: Property, remaining: int) -> bool:
+        if isinstance(claim, kinds.Predicate):
+            in_the_phase = self.automaton.has_phases
+            return few_nodes_show_it(claim, self.keys_of(claim), self.automaton, remaining - in_the_phase)
+        return claim.nodes_that_show_it is not None and claim.nodes_that_show_it <= remaining
 
-def confirmed(trace: Trace | None) -> Trace | None:
-    return trace if trace and replay(trace).violation else None
+    def gaps(self, passed: Sequence[Property]) -> list[Gap]:
+        sizes: dict[Gap, str] = {}
+        with self.budget.at_most(_STATES_FOR_GOALS):
+            for narrower, where in self.with_many_faults():
+                if not (found := narrower.gaps_here(passed)):
+                    break
+                sizes |= dict.fromkeys(found, where)
+        return [Gap(gap.empties, gap.text + where) for gap, where in sizes.items()]
 
+    def gaps_here(self, passed: Sequence[Property]) -> list[Gap]:
+        model = self.protocol.model
+        subjects = {claim.name: self._subjects(claim) for claim in passed}
+        keys = {*map(fired, model.rules), *(key for own in subjects.values() for group in own for key in group)}
+        missing = set(self.never_shown(keys, passed[0]))
+        gaps = [Gap("", f"rule {name} never fires") for name in model.rules if fired(name) in missing]
+        unmet = [name for name, goal in model.goals.items() if not self.can_be(True, goal)]
+        gaps += [Gap("", f"the goal {name!r} is never met") for name in unmet]
+        for claim in passed:
+            if any(missing.issuperset(group) for group in subjects[claim.name]):
+                gaps.append(Gap(claim.name, "nothing that it speaks of ever happens"))
+            elif isinstance(claim, kinds.Predicate):
+                own = self.keys_of(claim)
+                untested = never_tested(claim, own, questions.possible_facts(claim, own, self.automaton))
+                if untested and not self.can_be(False, untested):
+                    gaps.append(Gap(claim.name, "its premise never occurs"))
+        return gaps
 
-def violated(trace: Trace, engine: str, budget: Budget) -> Finding:
-    trace = shrink(trace, budget)
-    found = replay(trace).violation
-    assert found is not None
-    return Finding("violated", scope_of_run(trace.instance), found.sentence, engine, _counterexample=trace)
+    def _subjects(self, claim: Property) -> list[list[Key]]:
+        if not isinstance(claim, kinds.Predicate):
+            return claim.subjects(self.protocol.model.value)
+        keys = [OUTPUTS if key == HAS_OUTPUT else key for key in self.keys_of(claim)]
+        events = [key for key in keys if key[0] in ("outputs", "seen", "after")]
+        return [events] if events else [[fired(rule) for rule in self.protocol.model.rules]]

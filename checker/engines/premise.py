@@ -17,8 +17,8 @@ from typing import Any
 from checker.automaton import questions
 from checker.automaton.slicing import Fact
 from checker.errors import ModelError
-from checker.model import properties as kinds
-from checker.model.properties import Key, Predicate, Run
+from checker.model.properties import Predicate
+from checker.model.run import Key, Run, ask
 
 _MOST_FACTS = 8
 Spot = tuple[CodeType, int]
@@ -53,7 +53,7 @@ def never_tested(claim: Predicate, keys: tuple[Key, ...], possible: set[Fact]) -
         return None
 
     def is_untested(run: Run) -> bool:
-        return frozenset((key, value) for key in keys for value in run._answer(key)) not in tested
+        return frozenset((key, value) for key in keys for value in ask(run, key)) not in tested
 
     return replace(claim, name=f"premise of {claim.name}", function=is_untested)
 
@@ -74,7 +74,7 @@ def _watched(claim: Predicate, keys: tuple[Key, ...], facts: frozenset[Fact]) ->
     def traced(run: Run) -> bool:
         def answer(key: Key) -> frozenset[Any]:
             asked[key] = None
-            return run._answer(key)
+            return ask(run, key)
 
         previous = sys.gettrace()
         sys._getframe().f_trace_opcodes = True  # Python 3.12 sends no opcodes unless some frame asked beforehand
@@ -100,6 +100,6 @@ def _last_tests(function: CodeType | None) -> Iterator[Spot]:
             step.offset
             for step in dis.get_instructions(code)
             if step.opname in ("COMPARE_OP", "CONTAINS_OP", "IS_OP")
-            or (step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in vars(kinds.Run))
+            or (step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in vars(Run))
         ]
         yield from ((code, offset) for offset in tests[-1:])

@@ -12,11 +12,10 @@ from checker.automaton.graph import STOP, Automaton, Edge, Location
 from checker.automaton.plan import Branch, Candidate, Moves, Plan
 from checker.budget import Budget
 from checker.engines.smt.schedule import Copy, Timeline, arrivals
-from checker.model.execution import Effect, RuleCrashed
+from checker.model.execution import Effect, RuleRaised
 from checker.model.instance import Instance
-from checker.model.values import sort_key
-from checker.reference.judge import has_output
-from checker.reference.rules import IllegalStep
+from checker.model.values import Message, sort_key
+from checker.reference.configuration import IllegalStep
 from checker.reference.world import World
 from checker.trace.steps import Ack, Coin, Deliver, Lie, Loop, Path, Step, Trace
 
@@ -66,7 +65,7 @@ def realise(instance: Instance, candidate: Candidate, name: str, budget: Budget)
 def holders(instance: Instance, roles: Sequence[str | None]) -> dict[str, int]:
     """Each role's node, given the role of each fault-free node. Faulty nodes hold the rest."""
     held = {role: node for node, role in enumerate(roles) if role is not None}
-    spare = [role for role in instance.model._roles if role not in held]
+    spare = [role for role in instance.model.roles if role not in held]
     return held | {role: instance.correct + number for number, role in enumerate(spare)}
 
 
@@ -110,7 +109,7 @@ def start_of(world: World, phase: int, node: int) -> Location:
     state = world.part(phase, node).state
     if state is None and node not in world.stopped:
         return Location(None, role)
-    return Location(state, role, has_output(world, node), STOP if state is None else None)
+    return Location(state, role, (node in world.outputs), STOP if state is None else None)
 
 
 def _stretch(plan: Plan, at: list[int], branch: Branch) -> _Stretch:
@@ -179,7 +178,7 @@ class _Player:
                 steps += self._take([Enter(node, self.automaton.locations[edge.target])])
             for letter in sorted(edge.acks):
                 steps += self._take(self._acknowledge(node, self.messages[letter]))
-            if edge.kind in ("rule", "crash"):
+            if edge.kind in ("rule", "raise"):
                 steps += self.deliver_before(2 * position + 2)
                 if edge.coin is not None and self.phase not in self.world.coins:
                     steps += self._take([Coin(self.phase, edge.coin)])
@@ -207,7 +206,7 @@ class _Player:
             steps += self._take([Ack(self.phase, node, m) for m in sorted(part.sent - part.acked, key=sort_key)])
         return steps
 
-    def _acknowledge(self, node: int, message: Any) -> Iterator[Step]:
+    def _acknowledge(self, node: int, message: Message) -> Iterator[Step]:
         for receiver in self.world.nodes:
             if (node, message) not in self.world.part(self.phase, receiver).inbox:
                 yield Deliver(self.phase, node, receiver, message)
@@ -215,10 +214,10 @@ class _Player:
 
     def _fire(self, node: int, edge: Edge) -> Iterator[Step]:
         state = self.world.part(self.phase, node).state
-        is_handler = self.world.instance.model._rules[edge.rule].is_handler
+        is_handler = self.world.instance.model.rules[edge.rule].is_handler
         wanted = edge.effect and (replace(edge.effect, state=state) if is_handler else edge.effect)
         for step, outcome in self.world.options(self.phase, node):
-            fits = isinstance(outcome, Effect) and outcome == wanted if wanted else isinstance(outcome, RuleCrashed)
+            fits = isinstance(outcome, Effect) and outcome == wanted if wanted else isinstance(outcome, RuleRaised)
             if step.rule == edge.rule and fits:
                 return iter([step])
         raise Spurious

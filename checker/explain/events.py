@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from checker.explain.readings import Observed
-from checker.model.values import ordered, show
+from checker.model.values import Message, State, Value, ordered, show
 from checker.reference.world import World
 from checker.text import plain
 from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Step
@@ -29,7 +29,7 @@ class Event:
     contradicts: str = ""  # what the same faulty sender sent to another node instead
     reads: list[str] = field(default_factory=list)
     uses: list[int] = field(default_factory=list)  # the deliveries behind those reads
-    sends: tuple[Any, ...] = ()
+    sends: tuple[Message, ...] = ()
     changes: list[str] = field(default_factory=list)  # all that a rule did besides sending
     view: View | None = None  # the node afterwards, if its main thread changed
 
@@ -61,9 +61,9 @@ class View:
     """A node's main thread at one moment."""
 
     phase: int
-    state: Any
-    outputs: tuple[Any, ...] = ()
-    awaited: frozenset[Any] = frozenset()
+    state: State
+    outputs: tuple[Value, ...] = ()
+    awaited: frozenset[Message] = frozenset()
     stopped: bool = False
 
     @property
@@ -73,7 +73,7 @@ class View:
         return plain("; ".join(notes + ["has stopped"] * self.stopped))
 
 
-def fields(state: Any) -> dict[str, str]:
+def fields(state: State) -> dict[str, str]:
     """Its fields, and then its Python properties that have a value, since a violation may be stated in those."""
     values = {f.name: getattr(state, f.name) for f in dataclasses.fields(state)}
     for name, member in vars(type(state)).items():
@@ -84,7 +84,7 @@ def fields(state: Any) -> dict[str, str]:
     return {plain(name): plain(show(value)) for name, value in values.items()}
 
 
-def assignments(state: Any, before: Any = None) -> str:
+def assignments(state: State, before: State = None) -> str:
     """The fields of a state, or only those in which it differs from an earlier one."""
     old = fields(before) if type(before) is type(state) else {}
     text = ", ".join(f"{name}={value}" for name, value in fields(state).items() if old.get(name) != value)
@@ -102,20 +102,20 @@ class Recorder:
         self.views = {node: View(0, world.part(0, node).state) for node in world.nodes}
         self.latest: dict[int, int] = {}  # node: its last step
         self.last_rule: dict[tuple[int, int], int] = {}  # (phase, node): its last step that ran a rule
-        self._broadcasts: dict[tuple[int, int, Any], int] = {}
-        self._tosses: dict[int, int] = {}
+        self.broadcasts: dict[tuple[int, int, Message], int] = {}
+        self.tosses: dict[int, int] = {}
         self.arrivals: dict[tuple[int, int], list[int]] = {}  # runs parallel to each inbox
-        self._deliveries: dict[tuple[int, int, Any], list[int]] = {}
-        self._told: dict[tuple[int, int, type], dict[int, dict[Any, None]]] = {}
+        self.deliveries: dict[tuple[int, int, Message], list[int]] = {}
+        self.told: dict[tuple[int, int, type], dict[int, dict[Any, None]]] = {}
 
     def fork(self) -> Recorder:
         twin = copy.copy(self)
         twin.world = self.world.copy()
         twin.views, twin.latest, twin.last_rule = dict(self.views), dict(self.latest), dict(self.last_rule)
-        twin._broadcasts, twin._tosses = dict(self._broadcasts), dict(self._tosses)
+        twin.broadcasts, twin.tosses = dict(self.broadcasts), dict(self.tosses)
         twin.arrivals = {key: list(steps) for key, steps in self.arrivals.items()}
-        twin._deliveries = {key: list(steps) for key, steps in self._deliveries.items()}
-        twin._told = {key: {node: dict(got) for node, got in told.items()} for key, told in self._told.items()}
+        twin.deliveries = {key: list(steps) for key, steps in self.deliveries.items()}
+        twin.told = {key: {node: dict(got) for node, got in told.items()} for key, told in self.told.items()}
         return twin
 
     def take(self, step: Step, number: int) -> Event:
@@ -128,12 +128,12 @@ class Recorder:
             self._arrive(step, event)
         elif isinstance(step, Ack):
             event.node, event.message = step.node, plain(show(step.message))
-            event.causes += self._deliveries[step.phase, step.node, step.message]
+            event.causes += self.deliveries[step.phase, step.node, step.message]
             view = self.views[step.node]
             if view.phase == step.phase and step.message in view.awaited:
                 event.view = dataclasses.replace(view, awaited=view.awaited - {step.message})
         elif isinstance(step, Coin):
-            self._tosses[step.phase] = number
+            self.tosses[step.phase] = number
         if event.node is not None:
             event.causes += [self.latest[event.node]] if event.node in self.latest else []
             self.latest[event.node] = number
@@ -145,11 +145,11 @@ class Recorder:
         event.node, event.message = step.receiver, plain(show(step.message))
         self.arrivals.setdefault((step.phase, step.receiver), []).append(event.number)
         if isinstance(step, Deliver):
-            event.origin = self._broadcasts[step.phase, step.sender, step.message]
+            event.origin = self.broadcasts[step.phase, step.sender, step.message]
             event.causes.append(event.origin)
-            self._deliveries.setdefault((step.phase, step.sender, step.message), []).append(event.number)
+            self.deliveries.setdefault((step.phase, step.sender, step.message), []).append(event.number)
             return
-        told = self._told.setdefault((step.phase, step.sender, type(step.message)), {})
+        told = self.told.setdefault((step.phase, step.sender, type(step.message)), {})
         told.setdefault(step.receiver, {})[step.message] = None
         for other, messages in told.items():
             if step.message not in messages:
@@ -158,7 +158,7 @@ class Recorder:
 
     def _fire(self, step: Fire, event: Event) -> None:
         world, phase, node = self.world, step.phase, step.node
-        rule = world.instance.model._rules[step.rule]
+        rule = world.instance.model.rules[step.rule]
         observed = Observed(world, phase, node, rule, step.choices)
         observed.observe()
         before = world.part(phase, node)
@@ -166,13 +166,13 @@ class Recorder:
         after = world.part(phase, node)
         event.node, event.reads = node, [plain(fact) for fact in observed.summary()]
         event.uses = [self.arrivals[phase, node][position] for position in sorted(observed.positions)]
-        event.causes += [self._tosses[phase]] if observed.called_coin else []
+        event.causes += [self.tosses[phase]] if observed.called_coin else []
         self.last_rule[phase, node] = event.number
-        if world.crash:
+        if world.error:
             event.changes = ["raises an exception"]
             return
         event.sends = tuple(ordered(after.sent - before.sent))
-        self._broadcasts |= {(phase, node, message): event.number for message in event.sends}
+        self.broadcasts |= {(phase, node, message): event.number for message in event.sends}
         if rule.is_handler:
             return
         outputs = [value for value in after.outputs if value not in before.outputs]
@@ -183,16 +183,12 @@ class Recorder:
         event.changes += [text for text in [assignments(state, before.state)] if text and not moved_on]
         event.changes += [f"OUTPUTS {plain(show(value))}" for value in outputs] + ["stops"] * stopped
         if moved_on:
-            event.changes.append(f"enters {phase_word(world)} {phase + 1} with {brief(state)}")
+            event.changes.append(f"enters {world.phase_word} {phase + 1} with {brief(state)}")
         all_outputs = tuple(dict.fromkeys([*self.views[node].outputs, *outputs]))
         event.view = View(phase + moved_on, state, all_outputs, after.awaited, stopped)
 
 
-def phase_word(world: World) -> str:
-    return "round" if world.instance.model._is_numeric else "phase"
-
-
-def brief(state: Any) -> str:
+def brief(state: State) -> str:
     """A state without the fields that are at their defaults."""
     given = [f.name for f in dataclasses.fields(state) if getattr(state, f.name) != f.default]
     return plain(", ".join(f"{name}={show(getattr(state, name))}" for name in given) or "its default state")

@@ -13,10 +13,11 @@ from typing import Any
 
 from checker.errors import ModelError
 from checker.explain.quantities import Comparison, Group, Quantity
-from checker.model.definition import Rule
-from checker.model.execution import Effect, Numbers, RuleCrashed
+from checker.model.description import Rule
+from checker.model.execution import Effect, RuleRaised
 from checker.model.instance import Params
-from checker.model.values import show
+from checker.model.reader import Numbers
+from checker.model.values import Message, Number, State, Value, show
 from checker.reference.rules import ConcreteExecution, SortedNumbers
 from checker.reference.world import World
 from checker.text import node_list
@@ -41,7 +42,7 @@ class Observed(ConcreteExecution):
 
     def observe(self) -> None:
         # `choose` refuses a threshold that carries its name. The notes then end there.
-        with contextlib.suppress(RuleCrashed, ModelError):
+        with contextlib.suppress(RuleRaised, ModelError):
             self.run(self.part.state)
 
     def summary(self) -> list[str]:
@@ -54,12 +55,12 @@ class Observed(ConcreteExecution):
         found = [f"{fact} ({notes.pop(subject)})" if subject in notes else fact for subject, fact in self.facts.items()]
         return list(dict.fromkeys(found)) + [f"{subject}: {note}" for subject, note in notes.items()]
 
-    def senders(self, message: Any) -> Group:
+    def senders(self, message: Message) -> Group:
         members = super().senders(message)
         self._read(message)
         return self._heard(members, show(message))
 
-    def first_senders(self, messages: Sequence[Any], count: int) -> dict[Any, frozenset[int]]:
+    def first_senders(self, messages: Sequence[Message], count: int) -> dict[Any, frozenset[int]]:
         self._awaited = " | ".join(map(show, messages))
         found = super().first_senders(messages, count)
         for message, members in found.items():
@@ -72,7 +73,7 @@ class Observed(ConcreteExecution):
     def size(self, senders: Any) -> int:
         return Quantity(len(senders), senders.name, self.comparisons)
 
-    def copies(self, message: Any) -> int:
+    def copies(self, message: Message) -> int:
         name = f"copies of {show(message)}"
         if senders := self._read(message):
             self.facts[name] = f"{show(message)} from {self._names(senders)}"
@@ -97,7 +98,7 @@ class Observed(ConcreteExecution):
             self.comparisons.append(Comparison(self._awaited, arrived, ">=", int(count), getattr(count, "name", "")))
         super().require_senders(arrived, int(count))
 
-    def choose(self, options: Sequence[Any]) -> Any:
+    def choose(self, options: Sequence[Value]) -> Value:
         option = super().choose(options)
         self.picks.append(show(option))
         return option
@@ -125,7 +126,7 @@ class Observed(ConcreteExecution):
         self.facts[f"local coin {len(self.picks)}"] = f"local coin {value}"
         return value
 
-    def has_ack(self, message: Any) -> bool:
+    def has_ack(self, message: Message) -> bool:
         answer = super().has_ack(message)
         self.facts[f"ACK {show(message)}"] = f"{'' if answer else 'no '}ACK for {show(message)}"
         return answer
@@ -139,13 +140,13 @@ class Observed(ConcreteExecution):
         super().require(met, reason)
 
     # The reference run has made these checks, and they would refuse a Quantity.
-    def check_message(self, message: Any) -> None:
+    def check_message(self, message: Message) -> None:
         pass
 
-    def _effect(self, state: Any, result: Any) -> Effect:
+    def _effect(self, state: State, result: Any) -> Effect:
         return Effect(state, (), (), None)
 
-    def _read(self, message: Any, among: frozenset[int] | None = None) -> list[int]:
+    def _read(self, message: Message, among: frozenset[int] | None = None) -> list[int]:
         senders = []
         for position, (sender, got) in enumerate(self.part.inbox):
             if got == message and (among is None or sender in among):
@@ -169,19 +170,19 @@ class Observed(ConcreteExecution):
         file, frame = self.rule.function.__code__.co_filename, inspect.currentframe()
         while frame and frame.f_code.co_filename != file:
             frame = frame.f_back
-        source = self.model._source if file == self.model._path else "".join(linecache.getlines(file))
+        source = self.model.source if file == self.model.path else "".join(linecache.getlines(file))
         return source, frame.f_lineno if frame else 0
 
 
 class _ObservedNumbers(SortedNumbers):
-    def __init__(self, values: Sequence[Any], name: str, execution: Observed) -> None:
+    def __init__(self, values: Sequence[Value], name: str, execution: Observed) -> None:
         super().__init__(values)
         self.name, self.execution = name, execution
 
     def size(self) -> int:
         return Quantity(len(self.values), self.name, self.execution.comparisons)
 
-    def ranked(self, rank: int, from_top: bool) -> Any:
+    def ranked(self, rank: int, from_top: bool) -> Number:
         self.execution.comparisons.pop()  # the bag's own check that the rank exists
         value = super().ranked(int(rank), from_top)
         which = f"{'largest' if from_top else 'smallest'}({int(rank)})"

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
-from checker.explain.events import Event, Recorder, brief, phase_word
+from checker.explain.events import Event, Recorder, brief
 from checker.explain.waits import Wait, waits
 from checker.model import properties as kinds
+from checker.model.history import Violation, name_nodes
 from checker.model.values import ordered, show
 from checker.reference.coins import Situation
-from checker.reference.judge import Violation, name_nodes, round_values, witnesses
 from checker.reference.world import World
 from checker.text import counted, plain
-from checker.trace.steps import CRASH, Coin, Loop, Path, Trace
+from checker.trace.steps import EXCEPTION, Coin, Loop, Path, Trace
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Timeline:
 
     def __init__(self, trace: Trace, violation: Violation) -> None:
         self.trace, self.violation, self.instance = trace, violation, trace.instance
-        self.claim = trace.instance.model._properties.get(trace.property)
+        self.claim = trace.instance.model.properties.get(trace.property)
         self.events: list[Event] = []
         self.sections: list[Section] = []
         self.waits: dict[int, tuple[Wait, ...]] = {}
@@ -46,7 +46,7 @@ class Timeline:
         world = World(trace.instance, trace.inputs, trace.roles)
         recorder = Recorder(world)
         self.start = dict(recorder.views)
-        self.phase_word = phase_word(world)
+        self.phase_word = world.phase_word
         self._loops = _Loops()
         self._walk(recorder, trace.path, "")
         for section, situation, whereabouts in self._loops.ends:
@@ -58,8 +58,8 @@ class Timeline:
 
     @property
     def title(self) -> str:
-        name = self.instance.model._name
-        what = "raises an exception" if self.trace.property == CRASH else f"violates {self.trace.property}"
+        name = self.instance.model.name
+        what = "raises an exception" if self.trace.property == EXCEPTION else f"violates {self.trace.property}"
         return plain(f"{name} {what}")
 
     @property
@@ -138,7 +138,7 @@ class Timeline:
         if label:
             first = path.steps[0] if path.steps else None
             section.title = f"Continuation {label}, from {f'step {recorder.last}' if recorder.last else 'the start'}"
-            if isinstance(first, Coin) and isinstance(self.claim, kinds.Termination):  # binding's may share a value
+            if isinstance(first, Coin) and self.claim and self.claim.shape == "loop":  # binding's may share a value
                 section.title += f": if the coin shows {first.value}"
         for step in path.steps:
             event = recorder.take(step, len(self.events) + 1)
@@ -156,7 +156,7 @@ class Timeline:
     def _finish(self, recorder: Recorder, section: Section) -> None:
         world, phase, culprits = recorder.world, self.violation.phase, self.violation.nodes
         if isinstance(self.claim, kinds.Binding):
-            found = witnesses(world, self.claim, ("seen", self.claim.field), phase)
+            found = self.claim.values_in(world, phase)
             ways = [f"{self.claim.field} = {show(value)} at {name_nodes(found[value])}" for value in ordered(found)]
             section.ending = plain(f"Here {' and '.join(ways)}.") if ways else ""
             culprits = tuple(node for nodes in found.values() for node in nodes)
@@ -173,8 +173,8 @@ class Timeline:
             by_node = {node: number for (at, node), number in sorted(recorder.last_rule.items()) if at <= phase}
             last_rules = [by_node[node] for node in culprits if node in by_node]
             self.evidence.update(last_rules or [recorder.last] * bool(recorder.last))
-        if self.instance.model._is_numeric:
-            self.rounds = [values for after in range(world.phases + 1) if (values := round_values(world, after))]
+        if self.instance.model.is_numeric:
+            self.rounds = [values for after in range(world.phases + 1) if (values := world.round_values(after))]
 
 
 @dataclass

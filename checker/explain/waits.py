@@ -8,7 +8,7 @@ from typing import Any
 
 from checker.explain.quantities import Comparison
 from checker.explain.readings import Observed
-from checker.model.definition import Rule
+from checker.model.description import Rule
 from checker.reference.rules import ChoiceMissing, CoinNotTossed
 from checker.reference.world import World
 from checker.text import plain
@@ -26,7 +26,7 @@ class Wait:
 def waits(world: World, phase: int, node: int) -> tuple[Wait, ...]:
     """The main thread's waits, then those of handlers that lack messages."""
     found: dict[tuple[str, str], Wait] = {}
-    for rule in sorted(world.instance.model._rules.values(), key=lambda rule: rule.is_handler):
+    for rule in sorted(world.instance.model.rules.values(), key=lambda rule: rule.is_handler):
         if world.why_idle(phase, node, rule):
             continue
         by_picks: dict[tuple[str, ...], list[Observed]] = {}

@@ -23,7 +23,7 @@ from typing import IO, Any, NoReturn
 
 import psutil
 
-from checker.budget import Budget
+from checker.budget import Budget, Limits
 from checker.jobs.job import Answer, Job
 from checker.streams import Stream
 
@@ -34,7 +34,7 @@ _DONE, _GONE = "done", "gone"
 
 
 @dataclass(frozen=True)
-class Limits:
+class Allowance:
     """A budget that can travel: machines do not share a clock."""
 
     seconds: float | None
@@ -42,13 +42,15 @@ class Limits:
     max_memory: int | None
 
     @staticmethod
-    def left_of(budget: Budget, at_most: float = math.inf) -> Limits:
+    def left_of(budget: Budget, at_most: float = math.inf) -> Allowance:
         left = budget.seconds_left()
-        return Limits(None if left is None else min(left, at_most), budget.max_states, budget.max_memory)
+        return Allowance(
+            None if left is None else min(left, at_most), budget.limits.max_states, budget.limits.max_memory
+        )
 
     def budget(self) -> Budget:
         deadline = None if self.seconds is None else time.monotonic() + self.seconds
-        return Budget(deadline, self.max_states, self.max_memory)
+        return Budget(Limits(deadline, self.max_states, self.max_memory))
 
 
 class Children:
@@ -57,7 +59,7 @@ class Children:
     def __init__(self) -> None:
         self._idle: queue.SimpleQueue[_Child] = queue.SimpleQueue()
 
-    def perform(self, job: Job, limits: Limits, is_cancelled: Callable[[], bool]) -> Answer:
+    def perform(self, job: Job, limits: Allowance, is_cancelled: Callable[[], bool]) -> Answer:
         budget = limits.budget()
         for _ in range(_ATTEMPTS):
             if is_cancelled():
@@ -103,7 +105,7 @@ class _Child:
         """The last that was heard, and _DONE, _GONE or the reason for giving up."""
         answer = Answer()
         with suppress(OSError):  # its death shows in the replies
-            _send(self._requests, (job, Limits.left_of(budget)))
+            _send(self._requests, (job, Allowance.left_of(budget)))
         while True:
             try:
                 reply = self._replies.get(timeout=POLL_SECONDS)
@@ -127,14 +129,17 @@ class _Child:
         if (left := budget.seconds_left()) is not None and left < -GRACE_SECONDS:
             return "the time limit ran out"
         with suppress(psutil.Error):
-            if budget.max_memory and psutil.Process(self._process.pid).memory_info().rss > budget.max_memory:
-                return f"the memory limit of {budget.max_memory // 2**20:,} MB was reached"
+            if (
+                budget.limits.max_memory
+                and psutil.Process(self._process.pid).memory_info().rss > budget.limits.max_memory
+            ):
+                return f"the memory limit of {budget.limits.max_memory // 2**20:,} MB was reached"
         return ""
 
 
 def _import_path() -> str:
     """This process's, except that a user's own `checker` comes after ours."""
-    ours = Path(__file__).resolve().parents[2]
+    ours = Path(__file__).resolve().parents[1]
 
     def has_another(folder: str) -> bool:
         package = Path(folder, "checker")

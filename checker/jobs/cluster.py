@@ -17,7 +17,7 @@ from typing import Any
 from checker.alarm import aside
 from checker.budget import Budget
 from checker.errors import ByzcheckError
-from checker.jobs.child import GRACE_SECONDS, POLL_SECONDS, Children, Limits
+from checker.jobs.child import GRACE_SECONDS, POLL_SECONDS, Allowance, Children
 from checker.jobs.job import Answer, Job
 from checker.jobs.runner import Runner
 
@@ -44,7 +44,7 @@ class ClusterRunner(Runner):
             self._client.close()
 
     def _perform(self, jobs: Sequence[Job], seconds_each: float) -> list[Answer]:
-        limits = Limits.left_of(self.budget, seconds_each)
+        limits = Allowance.left_of(self.budget, seconds_each)
         futures = [
             self._client.submit(_perform_on_worker, pickle.dumps((job, limits)), _edition(), pure=False) for job in jobs
         ]
@@ -112,7 +112,7 @@ def _connect(address: str) -> Any:
 @cache
 def _edition() -> str:
     """A hash of byzcheck's code. Two clones with one version number can give different verdicts."""
-    package = Path(__file__).parents[2]
+    package = Path(__file__).parents[1]
     files = sorted(file for file in package.rglob("*.py") if file.parent.name != "bundled")
     return hashlib.sha256("".join(file.read_text(encoding="utf-8") for file in files).encode()).hexdigest()
 

@@ -9,11 +9,11 @@ from typing import Any
 
 from checker.alarm import GRACE_SECONDS, limited
 from checker.budget import Budget
-from checker.errors import ByzcheckError, OutOfTime, Undecided
+from checker.errors import ByzcheckError, OutOfBudget, OutOfTime, Undecided
+from checker.finding import Finding
 from checker.model.instance import Protocol
 from checker.model.loader import load_source
 from checker.reference.replay import replay
-from checker.result import Finding
 from checker.trace.format import dumps, loads
 
 
@@ -50,7 +50,7 @@ class Job:
     @staticmethod
     def of(protocol: Protocol, question: Question) -> Job:
         model = protocol.model
-        source = model._source, model._path, model._name if model._is_bundled else None
+        source = model.source, model.path, model.name if model.is_bundled else None
         options = dict(protocol.settings), protocol.network, protocol.coin, protocol.faulty, protocol.round_rigid
         return Job(question, source, options)
 
@@ -64,11 +64,11 @@ class Job:
         try:
             budget.check_time()
             budget.check_memory(0)
-            budget.states = 0
+            budget.progress.states = 0
             steps = answers()
             while known := limited(budget, lambda: next(steps, None), GRACE_SECONDS / 2):
                 yield (answer := known)
-        except Undecided as doubt:
+        except (Undecided, OutOfBudget) as doubt:
             yield replace(answer, cut_short=str(doubt))
         except MemoryError:
             yield replace(answer, cut_short="out of memory")
@@ -93,12 +93,12 @@ class Job:
             return Finding("inconclusive", finding.scope, f"the worker's counterexample cannot be read: {error}")
         if not result:
             return Finding("inconclusive", finding.scope, f"the worker's counterexample fails: {result.rejection}")
-        return replace(finding, _counterexample=trace)
+        return replace(finding, counterexample=trace)
 
 
 def _packed(answer: Answer) -> Answer:
     return replace(
         answer,
-        findings={name: replace(finding, _counterexample=None) for name, finding in answer.findings.items()},
-        traces={name: dumps(trace) for name, finding in answer.findings.items() if (trace := finding._counterexample)},
+        findings={name: replace(finding, counterexample=None) for name, finding in answer.findings.items()},
+        traces={name: dumps(trace) for name, finding in answer.findings.items() if (trace := finding.counterexample)},
     )

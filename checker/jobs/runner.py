@@ -5,34 +5,15 @@ from __future__ import annotations
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
 
-from checker.alarm import GRACE_SECONDS, limited, spared
+from checker.alarm import GRACE_SECONDS, spared
 from checker.budget import TIME_RAN_OUT, Budget
-from checker.errors import OutOfTime
-from checker.jobs.child import POLL_SECONDS, Children, Limits
+from checker.jobs.child import POLL_SECONDS, Allowance, Children
 from checker.jobs.job import Answer, Job
 
 _SHORTEST_TURN_SECONDS = 3.0  # a new process takes a second or two to load the engines
-
-
-@contextmanager
-def runner_for(budget: Budget, scheduler: str | None = None) -> Iterator[Runner]:
-    if scheduler is None:
-        runner = Runner(budget)
-    else:
-        from checker.jobs.cluster import ClusterRunner
-
-        try:
-            runner = limited(budget, lambda: ClusterRunner(budget, scheduler))
-        except OutOfTime:
-            runner = Runner(budget)  # it starts no job now, and the answer keeps its usual form
-    try:
-        yield runner
-    finally:
-        spared(runner.close)
 
 
 class Runner:
@@ -56,7 +37,7 @@ class Runner:
         """Jobs that have to queue get a share of the time first. Those that need more then get what is left."""
         if self.stopped or not jobs:
             return [Answer(cut_short=self.stopped)] * len(jobs)
-        left, workers = self.budget.seconds_left(), self.budget.workers
+        left, workers = self.budget.seconds_left(), self.budget.options.workers
         if left is None or len(jobs) <= workers:
             return self._perform(jobs, math.inf)
         answers = self._perform(jobs, max(_SHORTEST_TURN_SECONDS, left * workers / len(jobs)))
@@ -76,15 +57,15 @@ class Runner:
         self._children.end_idle()
 
     def _perform(self, jobs: Sequence[Job], seconds_each: float) -> list[Answer]:
-        if self.budget.workers == 1 or len(jobs) == 1:
+        if self.budget.options.workers == 1 or len(jobs) == 1:
             return [self._perform_here(job, seconds_each) for job in jobs]
         abandoned = threading.Event()
 
         def perform(job: Job) -> Answer:
-            limits = Limits.left_of(self.budget, seconds_each)
+            limits = Allowance.left_of(self.budget, seconds_each)
             return self._children.perform(job, limits, lambda: self.budget.interrupted or abandoned.is_set())
 
-        with ThreadPoolExecutor(self.budget.workers) as threads:
+        with ThreadPoolExecutor(self.budget.options.workers) as threads:
             try:
                 futures = [threads.submit(perform, job) for job in jobs]
                 while pending := wait(futures, POLL_SECONDS).not_done:
@@ -98,8 +79,8 @@ class Runner:
             return deque(job.perform(self.budget), maxlen=1)[0]
 
     def _show_progress(self, pending: int, total: int) -> None:
-        if self.budget.on_progress:
-            self.budget.on_progress(f"{total - pending} of {total} jobs done", 0)
+        if self.budget.progress.on_change:
+            self.budget.progress.on_change(f"{total - pending} of {total} jobs done", 0)
 
 
 def _verdicts_in(answer: Answer) -> tuple[int, int]:

@@ -6,19 +6,22 @@ import dataclasses
 import inspect
 import traceback
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from enum import Enum
+from types import MappingProxyType, ModuleType
 from typing import Any, TypeVar
 
 from checker.errors import ByzcheckError, ModelError, model_line
 from checker.model import properties as kinds
+from checker.model.description import NETWORKS, Description, Rule, first_line
 from checker.model.expression import parse
 from checker.model.purity import Purity
-from checker.model.values import check_value, distinct
+from checker.model.run import Run
+from checker.model.values import Value, check_value, distinct
 
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
-Check = Callable[[kinds.Run], bool]
-NETWORKS = ("mac", "plain")
+Check = Callable[[Run], bool]
 
 
 class Domain(Enum):
@@ -26,25 +29,6 @@ class Domain(Enum):
 
 
 REALS = Domain.REALS
-
-
-@dataclass(frozen=True)
-class Rule:
-    name: str
-    function: Callable[..., Any]
-    is_handler: bool
-
-    @property
-    def where(self) -> str:
-        return f"{self.function.__code__.co_filename}:{self.function.__code__.co_firstlineno}"
-
-    @property
-    def summary(self) -> str:
-        return first_line(self.function.__doc__)
-
-
-def first_line(text: str | None) -> str:
-    return (text or "").strip().split("\n")[0].rstrip()
 
 
 class Model:
@@ -55,7 +39,7 @@ class Model:
         *,
         start: Callable[[Any], Any],
         messages: Iterable[type],
-        inputs: Iterable[Any] | Domain,
+        inputs: Iterable[Value] | Domain,
         network: str = "plain",
         knows_n: bool = False,
         assume: str | None = None,
@@ -79,22 +63,7 @@ class Model:
         self._properties: dict[str, kinds.Property] = {}
         self._goals: dict[str, kinds.Goal] = {}
         self._where = model_line(traceback.extract_stack())
-        # The loader fills these in for a model that comes from a file.
-        self._name = "model"
-        self._summary = ""
-        self._path = ""
-        self._source = ""
-        self._is_bundled = False
-        self._helpers: list[Any] = []
-        self._purity = Purity(self._surroundings)
         self._validate()
-
-    def _surroundings(self) -> list[Any]:
-        """Where all that the model's code can reach begins."""
-        claims = (*self._properties.values(), *self._goals.values())
-        checks = [claim.function for claim in claims if isinstance(claim, kinds.Predicate)]
-        rules = [rule.function for rule in self._rules.values()]
-        return [self._start, self._last_phase, *self._messages.values(), *rules, *checks, *self._helpers]
 
     def rule(self, function: F) -> F:
         """A step of the main thread: `(me, inbox, p)` to the node's next state."""
@@ -205,11 +174,10 @@ class Model:
         return register
 
     def _declare(self, kind: Callable[..., kinds.Property], name: str, summary: str, *details: Any) -> None:
-        declared = kind(name, summary, model_line(traceback.extract_stack()), *details, purity=lambda: self._purity)
+        declared = kind(name, summary, model_line(traceback.extract_stack()), *details)
         if name in self._properties or name in self._goals:
             raise ModelError(f"there are two properties named {name!r}")
-        about_numbers = isinstance(declared, kinds.StaysInRange | kinds.Shrinks | kinds.EndsWithin)
-        if about_numbers != self._is_numeric and not isinstance(declared, kinds.Progress):
+        if declared.over_reals not in (None, self._is_numeric):
             raise ModelError(
                 f"property {name!r} does not fit the model's inputs",
                 "stays_in_range, shrinks and ends_within go with inputs=REALS; progress goes with any inputs",
@@ -220,7 +188,43 @@ class Model:
             self._properties[name] = declared
 
 
-def _input_values(values: Iterable[Any]) -> tuple[Any, ...]:
+def describe(model: Model, modules: Iterable[ModuleType] = ()) -> Description:
+    """The model as it is now. `modules` are the files of its code, where that is known."""
+    if not model._rules:
+        raise ModelError("the model has no rule", "add a function with @model.rule", model._where)
+    if not model._properties:
+        raise ModelError("the model has no property", 'add one with @model.always("name")', model._where)
+    claims = (*model._properties.values(), *model._goals.values())
+    code = [model._start, model._last_phase, *model._messages.values()]
+    code += [rule.function for rule in model._rules.values()]
+    code += [claim.function for claim in claims if isinstance(claim, kinds.Predicate)]
+    roots = [*code, *modules]
+    purity = Purity(lambda: roots)
+    return Description(
+        start=model._start,
+        messages=_frozen(model._messages),
+        inputs=model._inputs,
+        is_numeric=model._is_numeric,
+        network=model._network,
+        knows_n=model._knows_n,
+        assume=model._assume,
+        parameters=_frozen(model._parameters),
+        roles=_frozen(model._roles),
+        value=model._value,
+        last_phase=model._last_phase,
+        rules=_frozen(model._rules),
+        properties=_frozen({name: replace(claim, purity=purity) for name, claim in model._properties.items()}),
+        goals=_frozen({name: replace(goal, purity=purity) for name, goal in model._goals.items()}),
+        purity=purity,
+        where=model._where,
+    )
+
+
+def _frozen(entries: Mapping[str, T]) -> Mapping[str, T]:
+    return MappingProxyType(dict(entries))
+
+
+def _input_values(values: Iterable[Value]) -> tuple[Any, ...]:
     listed = list(values)
     if not listed:
         raise ModelError("there are no inputs", "use inputs=[None] for nodes that have no input")

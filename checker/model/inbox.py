@@ -9,11 +9,11 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from checker.errors import ModelError, unknown
-from checker.model.execution import Execution, Numbers
-from checker.model.values import Opaque, float_error, ordered
+from checker.model.reader import Numbers, Reader
+from checker.model.values import Message, Number, Opaque, float_error, ordered
 
 
-def exact(number: Any, what: str) -> Any:
+def exact(number: Number, what: str) -> Any:
     """A count or rank that a rule passes in, as a whole number where it is concrete."""
     if isinstance(number, float):
         raise float_error(what)
@@ -29,7 +29,7 @@ def exact(number: Any, what: str) -> Any:
 class Senders(Opaque):
     """A set of nodes. It has `&`, `|`, `-`, `<=` and a size, and does not tell who is in it."""
 
-    def __init__(self, execution: Execution, members: Any) -> None:
+    def __init__(self, execution: Reader, members: Any) -> None:
         self._execution = execution
         self._members = members
 
@@ -78,7 +78,11 @@ class Senders(Opaque):
     def _of(self, other: object) -> Any:
         if not isinstance(other, Senders):
             raise self._execution.refuse(ModelError("senders combine only with senders", "to count them, use .size"))
-        return other._members
+        return members_of(other)
+
+
+def members_of(senders: Senders) -> Any:
+    return senders._members  # noqa: SLF001
 
 
 class Bag(Opaque):
@@ -114,27 +118,27 @@ class Bag(Opaque):
 class Inbox(Opaque):
     """All that has arrived for the phase in which the rule runs. Other phases cannot be read."""
 
-    def __init__(self, execution: Execution) -> None:
+    def __init__(self, execution: Reader) -> None:
         self._execution = execution
 
-    def senders(self, message: Any, *more: Any) -> Senders:
+    def senders(self, message: Message, *more: Any) -> Senders:
         """The nodes from which the message, or any of several, has arrived."""
         found = Senders(self._execution, self._look(message).senders(message))
         return found | self.senders(*more) if more else found
 
-    def count(self, message: Any) -> int:
+    def count(self, message: Message) -> int:
         """How many copies have arrived. One faulty node can send any number."""
         copies: int = self._look(message).copies(message)
         return copies
 
-    def first(self, count: int, messages: Iterable[Any]) -> dict[Any, Senders]:
+    def first(self, count: int, messages: Iterable[Message]) -> dict[Any, Senders]:
         """Wait for `count` senders of these messages. Map each message to those of them who sent it first."""
         listed = list(messages)
         self._look(*listed)
         found = self._execution.first_senders(ordered(set(listed)), exact(count, "the count"))
         return {message: Senders(self._execution, members) for message, members in found.items()}
 
-    def sent_by(self, role: str, message: Any) -> bool:
+    def sent_by(self, role: str, message: Message) -> bool:
         """Whether the message has arrived from the node that has the role."""
         check_role(self._execution, role)
         return bool(self.senders(message) & Senders(self._execution, self._execution.holder(role)))
@@ -145,21 +149,21 @@ class Inbox(Opaque):
         With `first`, wait for that many senders and take only theirs.
         """
         execution = self._look()
-        if not execution.model._is_numeric:
+        if not execution.model.is_numeric:
             raise execution.refuse(ModelError("inbox.numbers needs a model with inputs=REALS"))
-        if kind not in execution.model._messages.values() or len(dataclasses.fields(kind)) != 1:
+        if kind not in execution.model.messages.values() or len(dataclasses.fields(kind)) != 1:
             raise execution.refuse(ModelError("inbox.numbers takes a message class with exactly one field"))
         if first is not None and not distinct:
             raise execution.refuse(ModelError("first counts senders, so it needs distinct=True"))
         return Bag(execution.numbers(kind, distinct, exact(first, "first")))
 
-    def _look(self, *messages: Any) -> Execution:
+    def _look(self, *messages: Message) -> Reader:
         for message in messages:
             self._execution.check_message(message)
         self._execution.has_looked = True
         return self._execution
 
 
-def check_role(execution: Execution, role: str) -> None:
-    if role not in execution.model._roles:
-        raise execution.refuse(ModelError(unknown("role", role, execution.model._roles)))
+def check_role(execution: Reader, role: str) -> None:
+    if role not in execution.model.roles:
+        raise execution.refuse(ModelError(unknown("role", role, execution.model.roles)))

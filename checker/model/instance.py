@@ -10,12 +10,12 @@ from typing import Any
 
 from checker.errors import ByzcheckError, ModelError, unknown
 from checker.limits import MAX_NODES, MAX_PHASES
-from checker.model.definition import NETWORKS, Model
+from checker.model.description import NETWORKS, Description
 from checker.model.expression import parse, whole_number
 from checker.model.gate import call_or_refuse
 from checker.model.properties import Property
 from checker.model.repeatable import checked_call
-from checker.model.values import Real, check_record, with_types
+from checker.model.values import Number, Real, State, Value, check_record, with_types
 
 COINS = ("hidden", "known")
 _TRUTH = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
@@ -34,7 +34,7 @@ class Params:
             raise ModelError("the rule reads n, which this model does not know", "pass knows_n=True to Model")
         raise ModelError(unknown("parameter", name, self.__dict__))
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: Value) -> None:
         raise ModelError("parameters cannot be changed", "keep what changes in the node's state")
 
 
@@ -42,7 +42,7 @@ class Params:
 class Protocol:
     """A model with its parameters, network and coin, at no particular size."""
 
-    model: Model
+    model: Description
     settings: Mapping[str, str] = field(default_factory=dict)  # only what differs from the model's defaults
     network: str = "plain"
     coin: str = "hidden"
@@ -51,14 +51,14 @@ class Protocol:
 
     @staticmethod
     def of(
-        model: Model,
+        model: Description,
         settings: Mapping[str, Any] | None = None,
         network: str | None = None,
         coin: str = "hidden",
         faulty: int | str | None = None,
         round_rigid: bool = False,
     ) -> Protocol:
-        network = model._network if network is None else network
+        network = model.network if network is None else network
         if network not in NETWORKS:
             raise ByzcheckError(unknown("network", network, NETWORKS))
         if coin not in COINS:
@@ -76,8 +76,8 @@ class Protocol:
         if max(faults, faulty) >= nodes:
             what = "f" if faults >= nodes else "the number of faulty nodes"
             raise ByzcheckError(f"{what} must be less than n, but it is {max(faults, faulty)} and n is {nodes}")
-        if nodes < len(self.model._roles):
-            raise ByzcheckError(f"n is {nodes}, too few for the model's {len(self.model._roles)} roles")
+        if nodes < len(self.model.roles):
+            raise ByzcheckError(f"n is {nodes}, too few for the model's {len(self.model.roles)} roles")
         return Instance(self, nodes, faults, faulty, self.params(nodes, faults))
 
     def with_settings(self, settings: Mapping[str, Any]) -> Protocol:
@@ -88,44 +88,44 @@ class Protocol:
         """Every parameter as text, defaults included."""
         defaults = {
             name: value[0] if isinstance(value, tuple) else str(value).lower()
-            for name, value in self.model._parameters.items()
+            for name, value in self.model.parameters.items()
         }
         return defaults | dict(self.settings)
 
-    def params(self, n: Any, f: Any) -> Params:
+    def params(self, n: Number, f: Number) -> Params:
         """The parameters at a size, which may be symbolic."""
-        values = {"f": f, "n": n} if self.model._knows_n else {"f": f}
+        values = {"f": f, "n": n} if self.model.knows_n else {"f": f}
         for name, text in self.all_settings.items():
-            default = self.model._parameters[name]
+            default = self.model.parameters[name]
             if isinstance(default, str):
                 values[name] = parse(text).value(n=n, f=f)
             else:
                 values[name] = _TRUTH[text] if isinstance(default, bool) else text
         return Params(values)
 
-    def quantity(self, text: str, n: Any, f: Any) -> Any:
+    def quantity(self, text: str, n: Number, f: Number) -> Number:
         """The value of a parameter's name or of an expression."""
         return parse(self.all_settings.get(text, text)).value(n=n, f=f)
 
     def property_named(self, name: str) -> Property:
-        if name not in self.model._properties:
-            raise ByzcheckError(unknown("property", name, self.model._properties))
-        return self.model._properties[name]
+        if name not in self.model.properties:
+            raise ByzcheckError(unknown("property", name, self.model.properties))
+        return self.model.properties[name]
 
-    def start_state(self, value: Any) -> Any:
-        model, purity = self.model, self.model._purity
+    def start_state(self, value: Value) -> State:
+        model, purity = self.model, self.model.purity
         # Over the reals there is no end of inputs, so only a few are checked.
-        is_checked = not isinstance(value, Real) and (model._value is None or value in (0, Fraction(1, 2), 1))
+        is_checked = not isinstance(value, Real) and (model.value is None or value in (0, Fraction(1, 2), 1))
         if is_checked and (key := ("start", with_types(value))) not in purity.audited:
-            checked_call(purity, "start", model._where, lambda: with_types(self._started(value), in_order=False))
+            checked_call(purity, "start", model.where, lambda: with_types(self._started(value), in_order=False))
             purity.audited.add(key)
         return self._started(value)
 
-    def _started(self, value: Any) -> Any:
-        state = call_or_refuse("start", self.model._where, self.model._start, value)
-        check_record(state, "the start state", self.model._where)
-        if self.model._value is not None and getattr(state, self.model._value, None) is not value:
-            raise ModelError(f"start must put the input in the field {self.model._value!r}", where=self.model._where)
+    def _started(self, value: Value) -> State:
+        state = call_or_refuse("start", self.model.where, self.model.start, value)
+        check_record(state, "the start state", self.model.where)
+        if self.model.value is not None and getattr(state, self.model.value, None) is not value:
+            raise ModelError(f"start must put the input in the field {self.model.value!r}", where=self.model.where)
         return state
 
 
@@ -143,7 +143,7 @@ class Instance:
     params: Params
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Description:
         return self.protocol.model
 
     @property
@@ -158,24 +158,24 @@ class Instance:
     def with_faulty(self, count: int) -> Instance:
         return replace(self, protocol=replace(self.protocol, faulty=str(count)), faulty=count)
 
-    def quantity(self, text: str) -> Any:
+    def quantity(self, text: str) -> Number:
         return self.protocol.quantity(text, self.n, self.f)
 
     @cached_property
     def last_phase(self) -> int | None:
-        if self.model._last_phase is None:
+        if self.model.last_phase is None:
             return None
-        run = partial(call_or_refuse, "last_phase", self.model._where, self.model._last_phase, self.params)
-        last = checked_call(self.model._purity, "last_phase", self.model._where, run)
+        run = partial(call_or_refuse, "last_phase", self.model.where, self.model.last_phase, self.params)
+        last = checked_call(self.model.purity, "last_phase", self.model.where, run)
         if type(last) is not int or not 0 <= last < MAX_PHASES:
-            raise ModelError(f"last_phase must be from 0 to {MAX_PHASES - 1}, not {last}", where=self.model._where)
+            raise ModelError(f"last_phase must be from 0 to {MAX_PHASES - 1}, not {last}", where=self.model.where)
         return last
 
 
-def _setting(model: Model, name: str, text: str) -> str:
-    if name not in model._parameters:
-        raise ByzcheckError(unknown("parameter", name, model._parameters))
-    default, text = model._parameters[name], text.strip()
+def _setting(model: Description, name: str, text: str) -> str:
+    if name not in model.parameters:
+        raise ByzcheckError(unknown("parameter", name, model.parameters))
+    default, text = model.parameters[name], text.strip()
     if isinstance(default, bool):
         if text.lower() not in _TRUTH:
             raise ByzcheckError(f"parameter {name} is true or false, not {text!r}")
@@ -183,6 +183,6 @@ def _setting(model: Model, name: str, text: str) -> str:
     if isinstance(default, tuple):
         if text not in default:
             raise ByzcheckError(unknown(f"value of {name}", text, default))
-    elif "n" in parse(text).names and not model._knows_n:
-        raise ByzcheckError(f"{name}={text} uses n, which the nodes of {model._name} do not know")
+    elif "n" in parse(text).names and not model.knows_n:
+        raise ByzcheckError(f"{name}={text} uses n, which the nodes of {model.name} do not know")
     return text

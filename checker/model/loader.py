@@ -10,15 +10,17 @@ import importlib.util
 import os
 import sys
 import types
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 from checker.errors import ByzcheckError, ModelError, unknown
 from checker.limits import MAX_MODEL_BYTES, MAX_VALUE_DEPTH
-from checker.model.definition import Model, first_line
+from checker.model.definition import Model, describe
+from checker.model.description import Description, first_line
 from checker.model.gate import LOADING, call_model, place_of
 from checker.model.hooks import TURNS, order, walking_sets, with_hooks
-from checker.model.purity import Globals, Purity
+from checker.model.purity import Globals
 from checker.model.siblings import Siblings
 
 _PACKAGE = Path(__file__).parent.parent
@@ -44,13 +46,10 @@ def bundled_models() -> dict[str, Path]:
     return {path.stem.replace("_", "-"): path for path in sorted(bundled_folder().glob("[a-z]*.py"))}
 
 
-def load(model: str | os.PathLike[str] | Model) -> Model:
+def load(model: str | os.PathLike[str] | Model | Description) -> Description:
     """The model with this bundled name, or in this file."""
-    if isinstance(model, Model):
-        # Its surroundings may have been changed since it was last used.
-        model._purity, before = Purity(model._surroundings), model._purity
-        model._purity.other_loads = before.other_loads
-        return _complete(model)
+    if isinstance(model, Model | Description):
+        return describe(model) if isinstance(model, Model) else model
     name, bundled = os.fspath(model), bundled_models()
     path = bundled.get(name, Path(name))
     if name not in bundled and not os.path.isfile(path):
@@ -60,7 +59,7 @@ def load(model: str | os.PathLike[str] | Model) -> Model:
     return load_source(_read(path), str(path), bundled_name=name if name in bundled else None)
 
 
-def load_source(source: str, path: str, bundled_name: str | None = None) -> Model:
+def load_source(source: str, path: str, bundled_name: str | None = None) -> Description:
     """A model from its text. The path need not exist on this machine, unless the model imports a file beside it."""
     name = "byzcheck_model_" + hashlib.sha256((path + source).encode()).hexdigest()[:16]
     folder = None if bundled_name else Path(path).resolve().parent
@@ -74,12 +73,16 @@ def load_source(source: str, path: str, bundled_name: str | None = None) -> Mode
     if not isinstance(model, Model):
         raise ModelError("the file defines no model", "write model = Model(...), or try `byzcheck new`", f"{path}:1")
     _refuse_undeclared(ast.parse(source), path)
-    model._helpers = list(modules.values())
-    model._purity.other_loads = {turn: found for turn, found in other_loads.items() if found}
-    model._name = bundled_name or Path(path).stem
-    model._summary = first_line(module.__doc__)
-    model._path, model._source, model._is_bundled = path, source, bundled_name is not None
-    return _complete(model)
+    loaded = describe(model, modules.values())
+    loaded.purity.other_loads = {turn: found for turn, found in other_loads.items() if found}
+    return replace(
+        loaded,
+        name=bundled_name or Path(path).stem,
+        summary=first_line(module.__doc__),
+        path=path,
+        source=source,
+        is_bundled=bundled_name is not None,
+    )
 
 
 def _run(name: str, source: str, path: str, folder: Path | None) -> dict[str, types.ModuleType]:
@@ -123,14 +126,6 @@ def _compile(source: str, path: str) -> types.CodeType:
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         where = f"{path}:{getattr(error, 'lineno', None) or 1}"
         raise ModelError(f"syntax error: {getattr(error, 'msg', error)}", "a model is a Python file", where) from None
-
-
-def _complete(model: Model) -> Model:
-    if not model._rules:
-        raise ModelError("the model has no rule", "add a function with @model.rule", model._where)
-    if not model._properties:
-        raise ModelError("the model has no property", 'add one with @model.always("name")', model._where)
-    return model
 
 
 def _read(path: Path) -> str:

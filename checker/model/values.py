@@ -7,13 +7,18 @@ from collections.abc import Callable, Iterable, Iterator
 from enum import Enum
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from checker.errors import ModelError, is_model_file
 from checker.limits import MAX_VALUE_DEPTH
 from checker.model.gate import call_or_refuse
 
 T = TypeVar("T")
+# The model chooses these types, so they have names and no more.
+State: TypeAlias = Any  # of one node: a frozen dataclass
+Message: TypeAlias = Any  # a frozen dataclass
+Value: TypeAlias = Any  # an input, an output, or a field of either of the above
+Number: TypeAlias = Any  # a whole number or a ratio, or a stand-in for one while a rule is traced
 
 
 class Opaque:

@@ -7,8 +7,9 @@ from types import FunctionType, GeneratorType, MethodType
 from typing import Any, TypeVar
 
 from checker.errors import ModelError
-from checker.model.execution import Execution, Leave, current
-from checker.model.inbox import Senders, check_role, exact
+from checker.model.execution import Execution, current
+from checker.model.history import Leave
+from checker.model.inbox import Senders, check_role, exact, members_of
 from checker.model.values import check_value, distinct
 
 T = TypeVar("T")
@@ -67,7 +68,7 @@ def choose_subset(senders: Senders, *, size: int | None = None) -> Senders:
     execution = current()
     if execution.has_flipped:
         raise execution.refuse(ModelError("the rule chooses a subset after a coin", "do it in the next rule"))
-    return Senders(execution, execution.choose_subset(senders._members, exact(size, "the size")))
+    return Senders(execution, execution.choose_subset(members_of(senders), exact(size, "the size")))
 
 
 def common_coin() -> int:
@@ -98,7 +99,7 @@ def stop() -> Any:
 
 def _flip(name: str, must_come_first: bool) -> Execution:
     execution = current()
-    if execution.rule.is_handler or execution.model._is_numeric:
+    if execution.rule.is_handler or execution.model.is_numeric:
         raise execution.refuse(ModelError(f"{name} cannot be called from a handler, or in a model over REALS"))
     if must_come_first and execution.has_looked:
         # Otherwise the moment at which the adversary learns the coin would lie inside a step.

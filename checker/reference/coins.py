@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Hashable
 from contextlib import suppress
 
-from checker.model.definition import Rule
+from checker.model.description import Rule
 from checker.model.execution import Effect
-from checker.reference.rules import CoinNotTossed, ConcreteExecution, IllegalStep, outcomes
+from checker.reference.configuration import IllegalStep
+from checker.reference.rules import CoinNotTossed, ConcreteExecution, outcomes
 from checker.reference.world import World
 from checker.trace.steps import Coin, Fire, Path
 
@@ -18,7 +19,7 @@ def a_caller_goes_on(world: World, phase: int, branches: tuple[Path, ...]) -> bo
 
     A trace may list that step later, or not at all, as long as nothing in between changes what it does.
     """
-    rules = world.instance.model._rules
+    rules = world.instance.model.rules
     calls = [
         step for node in world.nodes for step, result in world.options(phase, node) if type(result) is CoinNotTossed
     ]
@@ -35,7 +36,7 @@ def _goes_on(world: World, path: Path, call: Fire, rule: Rule, effects: set[Effe
         for step in path.steps:
             if isinstance(step, Fire) and (step.phase, step.node) == (phase, node):
                 world.copy().apply(step)
-                if not world.instance.model._rules[step.rule].is_handler:
+                if not world.instance.model.rules[step.rule].is_handler:
                     execution = ConcreteExecution(world, phase, node, rule, step.choices)
                     return step.rule == rule.name and execution.run(world.part(phase, node).state) in (effects or ())
             world.apply(step)
@@ -65,30 +66,30 @@ class Situation:
         )
         phases, role_of = range(oldest, newest), {node: role for role, node in world.roles.items()}
         self._coins = tuple(world.coins.get(phase) for phase in phases)
-        self._nodes: dict[int, Hashable] = {node: role_of.get(node) for node in range(world.instance.n)}
-        self._arrivals: dict[tuple[int, int], list[Hashable]] = {}
+        self.nodes: dict[int, Hashable] = {node: role_of.get(node) for node in range(world.instance.n)}
+        self.arrivals: dict[tuple[int, int], list[Hashable]] = {}
         for node in world.nodes:
             parts = tuple(world.part(phase, node)._replace(inbox=()) for phase in phases)
-            self._nodes[node] = world.part(newest, node).state, node in world.outputs, role_of.get(node), parts
+            self.nodes[node] = world.part(newest, node).state, node in world.outputs, role_of.get(node), parts
             for phase in phases:
                 for position, (sender, message) in enumerate(world.part(phase, node).inbox):
-                    self._arrivals.setdefault((sender, node), []).append((newest - phase, position, message))
+                    self.arrivals.setdefault((sender, node), []).append((newest - phase, position, message))
 
     def __hash__(self) -> int:
-        return hash(frozenset(self._nodes.values()))
+        return hash(frozenset(self.nodes.values()))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Situation) or self._coins != other._coins:
             return False
-        if Counter(self._nodes.values()) != Counter(other._nodes.values()):
+        if Counter(self.nodes.values()) != Counter(other.nodes.values()):
             return False
-        return not (self._arrivals or other._arrivals) or self._has_the_inboxes_of(other)
+        return not (self.arrivals or other.arrivals) or self._has_the_inboxes_of(other)
 
     def _has_the_inboxes_of(self, other: Situation) -> bool:
         import networkx as nx  # slow to import, and few loops leave a node behind
 
         graphs: list[nx.DiGraph[int]] = [nx.DiGraph(), nx.DiGraph()]
         for graph, situation in zip(graphs, (self, other), strict=True):
-            graph.add_nodes_from((node, {"is": label}) for node, label in situation._nodes.items())
-            graph.add_edges_from((*pair, {"carries": got}) for pair, got in situation._arrivals.items())
+            graph.add_nodes_from((node, {"is": label}) for node, label in situation.nodes.items())
+            graph.add_edges_from((*pair, {"carries": got}) for pair, got in situation.arrivals.items())
         return nx.is_isomorphic(graphs[0], graphs[1], dict.__eq__, dict.__eq__)

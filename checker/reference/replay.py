@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 from checker.errors import ModelError, TraceError, unknown
 from checker.limits import MAX_RATIO_DIGITS
 from checker.model import properties as kinds
-from checker.model.values import ordered, show
+from checker.model.history import Part, Violation
 from checker.reference.coins import Situation, a_caller_goes_on
-from checker.reference.judge import Violation, has_output, name_nodes, violation, witnesses
-from checker.reference.rules import IllegalStep
-from checker.reference.world import Part, World
-from checker.trace.steps import CRASH, Coin, Fire, Loop, Path, Trace
+from checker.reference.configuration import IllegalStep
+from checker.reference.world import World
+from checker.trace.steps import EXCEPTION, Coin, Fire, Loop, Path, Trace
 
 _TOO_LONG = 10**MAX_RATIO_DIGITS
 
@@ -27,7 +25,7 @@ class Replay:
     violation: Violation | None
     rejection: str = ""
     bad_step: int | None = None  # counted from 1 in the order of the file; 0 is the start
-    _model_raised: bool = False
+    model_raised: bool = False
 
     @property
     def reason(self) -> str:
@@ -63,21 +61,21 @@ def world_after(trace: Trace) -> World:
 def replay_for_user(trace: Trace) -> Replay:
     """A model that raises must not pass for one that has been mended."""
     result = replay(trace)
-    if result._model_raised:
+    if result.model_raised:
         raise ModelError(result.rejection, where="")
     return result
 
 
 def _judge(trace: Trace) -> Violation:
-    properties = trace.instance.model._properties
-    if trace.property != CRASH and trace.property not in properties:
+    properties = trace.instance.model.properties
+    if trace.property != EXCEPTION and trace.property not in properties:
         raise _Rejected(unknown("property", trace.property, properties))
     try:
         world = World(trace.instance, trace.inputs, trace.roles)
     except IllegalStep as error:
         raise _Rejected(str(error), 0) from None
     claim = properties.get(trace.property)
-    walk = _Walk(allow_crash=claim is None)
+    walk = _Walk(may_raise=claim is None)
     if isinstance(claim, kinds.Binding):
         return _unbound(world, claim, trace.path, walk)
     for leaf, loop in walk.leaves(world, trace.path):
@@ -88,10 +86,10 @@ def _judge(trace: Trace) -> Violation:
     if walk.entries:
         if not isinstance(claim, kinds.Termination):
             raise _Rejected("only a counterexample to termination has a loop")
-        return walk.endless()
-    if claim is None and world.crash:
-        return Violation(f"{world.crash.where}: {world.crash}", world.phases - 1, ())
-    found = violation(world, claim) if claim else None
+        return walk.endless(claim)
+    if claim is None and world.error:
+        return Violation(f"{world.error.where}: {world.error}", world.phases - 1, ())
+    found = claim.violation(world) if claim else None
     if found is None:
         raise _Rejected(f"every step is possible, but the run does not end in a violation of {trace.property}")
     return found
@@ -106,15 +104,10 @@ def _unbound(world: World, claim: kinds.Binding, path: Path, walk: _Walk) -> Vio
     if not stem.coin_is_called(phase):
         raise _Rejected("no fault-free node calls the coin where the continuations begin", walk.count + 1)
     walk.check_caller(stem, phase, path.branches)
-    reached: dict[Any, list[int]] = {}
-    for branch in path.branches:
-        for leaf, _ in walk.leaves(stem.copy(), branch):
-            reached = witnesses(leaf, claim, ("seen", claim.field), phase) | reached
-    if len(reached) < 2:
-        raise _Rejected(f"every step is possible, but the continuations do not give {claim.field} two values")
-    ways = " and also ".join(f"{show(value)} (at {name_nodes(reached[value])})" for value in ordered(reached))
-    sentence = f"In phase {phase}, when the coin is first called, {claim.field} can still become {ways}."
-    return Violation(sentence, phase, tuple(sorted({node for nodes in reached.values() for node in nodes})))
+    ends = (leaf for branch in path.branches for leaf, _ in walk.leaves(stem.copy(), branch))
+    if found := claim.violation_among(ends, phase):
+        return found
+    raise _Rejected(f"every step is possible, but the continuations do not give {claim.field} two values")
 
 
 @dataclass
@@ -126,7 +119,7 @@ class _Walk:
     A node may be left behind in an earlier phase. It then is as far behind at each return, so it keeps moving.
     """
 
-    allow_crash: bool
+    may_raise: bool
     count: int = 0
     entries: list[Situation] = field(default_factory=list)
     returns: list[Situation] = field(default_factory=list)
@@ -141,14 +134,14 @@ class _Walk:
                 world.apply(step)
             except IllegalStep as error:
                 raise _Rejected(str(error), self.count) from None
-            if world.crash and not self.allow_crash:
-                raise _Rejected(f"{world.crash.where}: {world.crash}", self.count, model_raised=True)
+            if world.error and not self.may_raise:
+                raise _Rejected(f"{world.error.where}: {world.error}", self.count, model_raised=True)
             if isinstance(step, Fire):
                 self._check_digits(world.part(step.phase, step.node))
             if isinstance(step, Loop):
                 loop = step.phase
                 self.entries.append(self._situation(world, loop))
-                self.first = self.first or (loop, tuple(n for n in world.nodes if not has_output(world, n)))
+                self.first = self.first or (loop, tuple(n for n in world.nodes if n not in world.outputs))
             elif loop is not None and (world.local_flips > flips or (isinstance(step, Coin) and position > 0)):
                 raise _Rejected("inside a loop, the adversary must answer both values of a coin", self.count)
         if not path.branches:
@@ -178,23 +171,16 @@ class _Walk:
             raise _Rejected("the loop does not finish a phase", self.count)
         self.returns.append(self._situation(world, world.phases - 1))
 
-    def endless(self) -> Violation:
+    def endless(self, claim: kinds.Termination) -> Violation:
         if any(end not in self.entries for end in self.returns):
             raise _Rejected("every step is possible, but a branch does not return to the start of the loop")
         assert self.first is not None
-        phase, nodes = self.first
-        lag = " It keeps a node in the phase before until it knows the coin." * any(e.behind for e in self.entries)
-        return Violation(
-            f"From phase {phase} on, whatever the coin shows, the adversary brings the nodes back to where a phase "
-            f"began, and not all of {name_nodes(nodes)} ever output.{lag}",
-            phase,
-            nodes,
-        )
+        return claim.endless(*self.first, lags=any(entry.behind for entry in self.entries))
 
     def _situation(self, world: World, phase: int) -> Situation:
         touched = any(p >= phase and part != Part(part.states[:1]) for (p, _), part in world.parts.items())
         if touched or world.phases != phase + 1 or any(p >= phase for p in world.coins):
             raise _Rejected(f"the nodes are not all at the very start of phase {phase}, or before it", self.count)
-        if all(has_output(world, node) for node in world.nodes):
+        if all((node in world.outputs) for node in world.nodes):
             raise _Rejected("every node has output", self.count)
         return Situation(world)

@@ -6,20 +6,15 @@ import dataclasses
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from checker.errors import Unwinding
-from checker.model.definition import Rule
-from checker.model.execution import Effect, Execution, Numbers, RuleCrashed
-from checker.model.values import show
+from checker.model.description import Rule
+from checker.model.execution import Effect, Execution, RuleRaised
+from checker.model.reader import Numbers
+from checker.model.values import Message, Number, Value, show
+from checker.reference.configuration import Configuration, IllegalStep
 from checker.trace.codec import encode
-
-if TYPE_CHECKING:
-    from checker.reference.world import World
-
-
-class IllegalStep(Exception):
-    """A step that cannot happen here. The message says why."""
 
 
 class CoinNotTossed(Unwinding):
@@ -34,20 +29,20 @@ class ChoiceMissing(Unwinding):
 
 
 class SortedNumbers(Numbers):
-    def __init__(self, values: Sequence[Any]) -> None:
+    def __init__(self, values: Sequence[Value]) -> None:
         self.values = sorted(values)
 
     def size(self) -> int:
         return len(self.values)
 
-    def ranked(self, rank: int, from_top: bool) -> Any:
+    def ranked(self, rank: int, from_top: bool) -> Number:
         return self.values[-rank if from_top else rank - 1]
 
 
 class ConcreteExecution(Execution):
     """Sets of senders are frozensets of node numbers. Choices come from a script, as JSON."""
 
-    def __init__(self, world: World, phase: int, node: int, rule: Rule, script: Sequence[Any]) -> None:
+    def __init__(self, world: Configuration, phase: int, node: int, rule: Rule, script: Sequence[Any]) -> None:
         super().__init__(world.instance.model, world.instance.params, rule)
         self.world = world
         self.node = node
@@ -57,11 +52,11 @@ class ConcreteExecution(Execution):
         self.subsets: list[frozenset[int]] = []
         self.flipped_locally = False
 
-    def senders(self, message: Any) -> frozenset[int]:
+    def senders(self, message: Message) -> frozenset[int]:
         self.world.asked.add(message)
         return frozenset(sender for sender, got in self.part.inbox if got == message)
 
-    def first_senders(self, messages: Sequence[Any], count: int) -> dict[Any, frozenset[int]]:
+    def first_senders(self, messages: Sequence[Message], count: int) -> dict[Any, frozenset[int]]:
         self.world.asked.update(messages)
         firsts = self._firsts(lambda message: message in messages, count)
         return {m: frozenset(sender for sender, got in firsts if got == m) for m in messages}
@@ -72,19 +67,19 @@ class ConcreteExecution(Execution):
     def size(self, senders: frozenset[int]) -> int:
         return len(senders)
 
-    def copies(self, message: Any) -> int:
+    def copies(self, message: Message) -> int:
         self.world.asked.add(message)
         self.world.copies_matter = True
         return sum(got == message for _, got in self.part.inbox)
 
     def numbers(self, kind: type, distinct: bool, first: int | None) -> Numbers:
-        def fits(message: Any) -> bool:
+        def fits(message: Message) -> bool:
             return type(message) is kind
 
         arrived = self._firsts(fits, first) if distinct else [entry for entry in self.part.inbox if fits(entry[1])]
         return SortedNumbers([dataclasses.astuple(message)[0] for _, message in arrived])
 
-    def _firsts(self, fits: Callable[[Any], bool], count: int | None) -> list[tuple[int, Any]]:
+    def _firsts(self, fits: Callable[[Any], bool], count: int | None) -> list[tuple[int, Message]]:
         """Each sender's first fitting message, in order of arrival. With a count, that many."""
         self.world.order_matters = True
         firsts: dict[int, Any] = {}
@@ -98,7 +93,7 @@ class ConcreteExecution(Execution):
     def require_senders(self, arrived: int, count: int) -> None:
         self.require(0 <= count <= arrived, "enough senders have been heard")
 
-    def choose(self, options: Sequence[Any]) -> Any:
+    def choose(self, options: Sequence[Value]) -> Value:
         answer = self._next_choice(lambda: map(encode, options))
         for option in options:
             if encode(option) == answer:
@@ -143,21 +138,21 @@ class ConcreteExecution(Execution):
         self.flipped_locally = True
         return int(self.choose((0, 1)))
 
-    def has_sent(self, message: Any) -> bool:
+    def has_sent(self, message: Message) -> bool:
         return message in self.part.sent
 
-    def has_ack(self, message: Any) -> bool:
+    def has_ack(self, message: Message) -> bool:
         return message in self.part.acked
 
     def has_role(self, role: str) -> bool:
         return self.world.roles[role] == self.node
 
 
-Outcome = Effect | RuleCrashed | CoinNotTossed
+Outcome = Effect | RuleRaised | CoinNotTossed
 
 
 def outcomes(
-    world: World, phase: int, node: int, rule: Rule, script: tuple[Any, ...] = ()
+    world: Configuration, phase: int, node: int, rule: Rule, script: tuple[Any, ...] = ()
 ) -> Iterator[tuple[tuple[Any, ...], Outcome]]:
     """Every way in which the rule gets past its waits now, with the choices that lead there."""
     order_mattered = world.order_matters
@@ -170,7 +165,7 @@ def outcomes(
         if world.order_matters and not order_mattered:  # senders that seemed alike were not
             yield from outcomes(world, phase, node, rule, script)
         return
-    except (RuleCrashed, CoinNotTossed) as interruption:
+    except (RuleRaised, CoinNotTossed) as interruption:
         outcome = interruption
     if outcome is not None:
         yield script, outcome

@@ -12,10 +12,11 @@ from typing import Any
 
 from checker.budget import Budget
 from checker.errors import Undecided
+from checker.model.history import Part
 from checker.model.instance import Instance
-from checker.model.values import ordered, sort_key
+from checker.model.values import Message, ordered, sort_key
 from checker.reference.rules import CoinNotTossed
-from checker.reference.world import Part, World
+from checker.reference.world import World
 from checker.trace.steps import Ack, Coin, Deliver, Lie, Path, Step, Trace
 
 
@@ -27,7 +28,7 @@ def first_run(
     instance: Instance, name: str, is_bad: Callable[[World], object], phases: int, budget: Budget
 ) -> Trace | None:
     """A shortest run within the phases that ends in a bad state, from the first inputs that have one."""
-    if instance.model._is_numeric:
+    if instance.model.is_numeric:
         raise Undecided("the unreduced search cannot enumerate real numbers")
     search = _Search(instance, phases, budget)
     while True:
@@ -47,16 +48,16 @@ class _Search:
         self.instance = instance
         self.phases = phases
         self.budget = budget
-        self.alphabet: list[Any] = []
+        self.alphabet: list[Message] = []
         self.order_matters = False
         self.copies_matter = False
 
     def starts(self) -> Iterator[World]:
         model, nodes = self.instance.model, range(self.instance.correct)
-        for holders in itertools.permutations(range(self.instance.n), len(model._roles)):
-            domains = dict(zip(holders, model._roles.values(), strict=True))
-            for inputs in itertools.product(*(domains.get(node, model._inputs) for node in nodes)):
-                yield World(self.instance, inputs, dict(zip(model._roles, holders, strict=True)))
+        for holders in itertools.permutations(range(self.instance.n), len(model.roles)):
+            domains = dict(zip(holders, model.roles.values(), strict=True))
+            for inputs in itertools.product(*(domains.get(node, model.inputs) for node in nodes)):
+                yield World(self.instance, inputs, dict(zip(model.roles, holders, strict=True)))
 
     def run(self, start: World, is_bad: Callable[[World], object]) -> tuple[Step, ...] | None:
         seen = {self._key(start)}
@@ -68,7 +69,7 @@ class _Search:
                 self.budget.spend(1)
                 if is_bad(world):
                     return _unwound(trail)
-                for step in [] if world.crash else self._steps(world):
+                for step in [] if world.error else self._steps(world):
                     after = world.copy()
                     after.apply(step)
                     if (key := self._key(after)) not in seen:
@@ -112,7 +113,7 @@ class _Search:
             return part.states[:1], frozenset(part.states), part.state, inbox, part._replace(states=(), inbox=())
 
         parts = frozenset((where, essence(part)) for where, part in world.parts.items())
-        return parts, frozenset(world.coins.items()), world.crash is None
+        return parts, frozenset(world.coins.items()), world.error is None
 
 
 def _unwound(trail: Any) -> tuple[Step, ...]:

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from checker.alarm import was_cancelled
 from checker.budget import Budget
+from checker.reference.configuration import IllegalStep
 from checker.reference.replay import replay
-from checker.reference.rules import IllegalStep
 from checker.reference.world import World
 from checker.trace.steps import Deliver, Loop, Path, Step, Trace
 
@@ -49,7 +49,7 @@ def shrink(trace: Trace, budget: Budget) -> Trace:
 def _keep(trace: Trace, sentence: str, budget: Budget) -> None:
     """It is reported if the time runs out. A replay in which a model swallowed the cancellation shows nothing."""
     if not was_cancelled():
-        budget.replayed[:] = [(trace, sentence)]
+        budget.progress.replayed[:] = [(trace, sentence)]
 
 
 def _steps(path: Path) -> Iterator[Step]:

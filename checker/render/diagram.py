@@ -9,7 +9,7 @@ from typing import Any
 from checker.explain.causality import causal_past
 from checker.explain.events import Event
 from checker.explain.timeline import Section, Timeline
-from checker.model.values import ordered, show
+from checker.model.values import Message, ordered, show
 from checker.render.layout import CHARACTER, LINE, Box, Grid, Layout, lay_out
 from checker.render.markup import Markup, markup, tag
 from checker.trace.steps import Ack, Deliver, Fire, Lie
@@ -119,11 +119,11 @@ class Diagram:
             kind = "ack" if isinstance(event.step, Ack) else "lie"
         return _label(box, self.grid.x(event.node), kind.strip())
 
-    def _colour(self, message: Any) -> str:
+    def _colour(self, message: Message) -> str:
         return self.colours.get(_payload(message), "c")
 
 
-def _payload(message: Any) -> tuple[Any, ...]:
+def _payload(message: Message) -> tuple[Any, ...]:
     return tuple(getattr(message, field.name) for field in dataclasses.fields(message))
 
 

@@ -16,7 +16,7 @@ import networkx as nx
 
 from checker.automaton.graph import STOP, Automaton, Edge, Location
 from checker.automaton.guards import Conjunction, Guard
-from checker.model.definition import Model
+from checker.model.description import Description
 from checker.model.values import show
 from checker.render.guards import GuardWriter
 from checker.render.simplify import simplified
@@ -52,7 +52,7 @@ def dot(automaton: Automaton) -> str:
     names = {vertex: f"v{number}" for number, vertex in enumerate(v for v in graph if v in reachable)}
 
     lines = [
-        f"label={_label([model._name + ': one fault-free node in one phase'])}; labelloc=t",
+        f"label={_label([model.name + ': one fault-free node in one phase'])}; labelloc=t",
         'graph [fontname="Helvetica"]; edge [fontname="Helvetica", fontsize=10]',
         'node [fontname="Helvetica", fontsize=11, shape=box, style=rounded]',
     ]
@@ -84,42 +84,40 @@ def _arrows(automaton: Automaton) -> dict[_Arrow, Guard]:
     model = automaton.protocol.model
     vertices = [_vertex(model, location) for location in automaton.locations]
     cases: dict[_Arrow, dict[Conjunction, None]] = defaultdict(dict)
-    for edge in (edge for edges in automaton.edges for edge in edges if edge.kind in ("rule", "crash")):
+    for edge in (edge for edges in automaton.edges for edge in edges if edge.kind in ("rule", "raise")):
         target = vertices[edge.target] if edge.effect else _Vertex(("exception",), is_exit=True)
         arrow = _Arrow(vertices[edge.source], target, edge.rule, _actions(model, edge))
-        if model._rules[edge.rule].is_handler:
+        if model.rules[edge.rule].is_handler:
             arrow = arrow._replace(source=None, target=None, role=automaton.locations[edge.source].role)
         cases[arrow] |= dict.fromkeys(edge.guard)
     arrows = {arrow: guard for arrow, found in cases.items() if (guard := simplified(found))}
     for arrow, guard in list(arrows.items()):
-        twins = [arrow._replace(role=role) for role in (None, *model._roles)]
+        twins = [arrow._replace(role=role) for role in (None, *model.roles)]
         if arrow.source is None and all(arrows.get(twin) == guard for twin in twins):
             arrows = {other: kept for other, kept in arrows.items() if other not in twins}
             arrows[arrow._replace(role="")] = guard
     return arrows
 
 
-def _vertex(model: Model, location: Location) -> _Vertex:
+def _vertex(model: Description, location: Location) -> _Vertex:
     state = location.leave.state if location.leave else location.state
     if location.leave == STOP or state is None:
         return _Vertex(("stop",), is_exit=True)
-    values = {f.name: getattr(state, f.name) for f in dataclasses.fields(state) if f.name != model._value}
+    values = {f.name: getattr(state, f.name) for f in dataclasses.fields(state) if f.name != model.value}
     empty = {f.name: f.default for f in dataclasses.fields(state) if f.default in (None, (), frozenset())}
     shown = [f"{name}={show(value)}" for name, value in values.items() if (name, value) not in empty.items()]
     text = ", ".join(shown) or type(state).__name__
     if location.leave:
-        return _Vertex(
-            (f"next {'round, with a new ' + model._value if model._value else 'phase'}:", text), is_exit=True
-        )
+        return _Vertex((f"next {'round, with a new ' + model.value if model.value else 'phase'}:", text), is_exit=True)
     role = (f"the {location.role}",) if location.role else ()
     return _Vertex((*role, text), identity=(type(state), *values.values()))
 
 
-def _actions(model: Model, edge: Edge) -> tuple[str, ...]:
+def _actions(model: Description, edge: Edge) -> tuple[str, ...]:
     coin = [] if edge.coin is None else [f"on coin {edge.coin}"]
     if edge.effect is None:
         return (*coin, "raises an exception")
-    sends = [f"send {type(message).__name__ if model._is_numeric else show(message)}" for message in edge.effect.sends]
+    sends = [f"send {type(message).__name__ if model.is_numeric else show(message)}" for message in edge.effect.sends]
     return (*coin, *sends, *(f"output {show(value)}" for value in edge.effect.outputs))
 
 

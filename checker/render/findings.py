@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from checker.result import Finding, Result
+from checker.finding import Finding, Report, RuleRaises
 from checker.text import plain
 
 STYLES = {"holds": "green", "violated": "bold red", "inconclusive": "yellow"}
@@ -45,7 +45,7 @@ def _argument(path: str) -> str:
     return "./" + path if path.startswith("-") else path
 
 
-def summary_lines(result: Result) -> Iterator[list[Part]]:
+def summary_lines(result: Report) -> Iterator[list[Part]]:
     for warning in result.warnings:
         yield [Part(f"{'warning':<{len(_INDENT)}}", "yellow"), Part(plain(warning))]
     is_empty = result.verdict == "holds" and any(finding.vacuous for finding in result.properties.values())
@@ -53,12 +53,18 @@ def summary_lines(result: Result) -> Iterator[list[Part]]:
     yield [Part(f"{plain(result.model)}: "), Part(result.verdict, STYLES[result.verdict]), caveat]
 
 
-def result_text(result: Result) -> str:
+def result_text(result: Report) -> str:
     """The verdicts, and the story of the first counterexample."""
     from checker.render.story import story_text
 
     *warnings, verdict = summary_lines(result)
     lines = [verdict, *(line for item in result.properties.items() for line in finding_lines(*item)), *warnings]
-    traces = [finding._counterexample for finding in result.properties.values() if finding._counterexample]
+    traces = [finding.counterexample for finding in result.properties.values() if finding.counterexample]
     text = "\n".join("".join(part.text for part in line) for line in lines)
     return text + ("\n\n" + story_text(traces[0]) if traces else "")
+
+
+def exception_text(error: RuleRaises) -> str:
+    from checker.render.story import story_text
+
+    return f"{error}\n\n{story_text(error.run)}\n{error.where_saved}".rstrip()

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from checker.automaton.guards import Conjunction, Guard, SetExpr
 from checker.automaton.linear import Atom, Term, Terms
-from checker.model.values import show
+from checker.model.values import Message, show
 
 _SIGNS = {"and": " ∩ ", "or": " ∪ ", "minus": " ∖ "}  # noqa: RUF001
 
@@ -15,7 +14,7 @@ _SIGNS = {"and": " ∩ ", "or": " ∪ ", "minus": " ∖ "}  # noqa: RUF001
 class GuardWriter:
     """A message stands for the set of its senders, and S1, S2 for the subsets that a rule chooses."""
 
-    def __init__(self, messages: Sequence[Any]) -> None:
+    def __init__(self, messages: Sequence[Message]) -> None:
         self.messages = messages
         self._subsets: dict[int, str] = {}
 

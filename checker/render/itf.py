@@ -11,7 +11,7 @@ from typing import Any
 
 from checker.explain.events import View
 from checker.explain.timeline import Section, Timeline
-from checker.model.values import ordered
+from checker.model.values import Message, Value, ordered
 from checker.reference.world import World
 from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Step
 
@@ -41,7 +41,7 @@ def _run(timeline: Timeline, leaf: Section) -> dict[str, Any]:
         states.append(_state(index, event.number, _action(event.step), nodes))
     meta = {
         "format": "ITF",
-        "source": instance.model._name,
+        "source": instance.model.name,
         "description": f"{timeline.title} ({timeline.setting}). {timeline.outcome} {leaf.ending}".strip(),
         "property": timeline.trace.property,
     }
@@ -82,11 +82,11 @@ def _action(step: Step) -> tuple[Any, ...]:
             return "loop", phase
 
 
-def _message(message: Any) -> tuple[Any, ...]:
+def _message(message: Message) -> tuple[Any, ...]:
     return type(message).__name__, *(getattr(message, field.name) for field in dataclasses.fields(message))
 
 
-def _value(value: Any) -> Any:
+def _value(value: Value) -> Value:
     if isinstance(value, Enum):
         return value.name
     if isinstance(value, bool | str):

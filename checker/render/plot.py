@@ -6,7 +6,7 @@ from collections import Counter
 from fractions import Fraction
 
 from checker.explain.timeline import Timeline
-from checker.reference.judge import width as spread
+from checker.model.history import width as spread
 from checker.render.markup import Markup, markup, tag
 
 HEIGHT = 200

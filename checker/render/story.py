@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from checker.explain.events import Event
 from checker.explain.timeline import Section, Timeline
-from checker.reference.judge import width as spread
+from checker.model.history import width as spread
 from checker.reference.replay import replay
 from checker.text import counted, node_list, plain
 from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Trace

@@ -10,6 +10,7 @@ from typing import Any
 from checker.errors import ByzcheckError, ModelError, Refused, TraceError, unknown
 from checker.limits import MAX_PHASES, MAX_TRACE_BYTES, MAX_TRACE_DEPTH
 from checker.model.definition import Model
+from checker.model.description import Description
 from checker.model.gate import call_model
 from checker.model.instance import Protocol
 from checker.model.loader import bundled_models, load
@@ -35,8 +36,8 @@ def dumps(trace: Trace) -> str:
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "model": instance.model._name,
-        "bundled": instance.model._is_bundled,
+        "model": instance.model.name,
+        "bundled": instance.model.is_bundled,
         "n": instance.n,
         "f": instance.f,
         "faulty": instance.faulty,
@@ -80,7 +81,7 @@ def read(file: str | os.PathLike[str], model: str | os.PathLike[str] | Model | N
         raise TraceError(f"cannot use the trace {name!r}: {error}") from None
 
 
-def loads(data: bytes, model: Model | None = None) -> Trace:
+def loads(data: bytes, model: Description | None = None) -> Trace:
     document = _document(data)
     name = _get(document, "model", str)
     if model is None:
@@ -133,7 +134,7 @@ def _get(record: Any, key: str, kind: type) -> Any:
     return record[key]
 
 
-def _load_path(record: Any, model: Model, depth: int) -> Path:
+def _load_path(record: Any, model: Description, depth: int) -> Path:
     if depth > MAX_TRACE_DEPTH:
         raise TraceError(f"its branches are nested over {MAX_TRACE_DEPTH} levels deep")
     steps = []
@@ -146,7 +147,7 @@ def _load_path(record: Any, model: Model, depth: int) -> Path:
     return Path(tuple(steps), tuple(_load_path(branch, model, depth + 1) for branch in branches))
 
 
-def _load_step(record: Any, model: Model) -> Step:
+def _load_step(record: Any, model: Description) -> Step:
     check_entry(record)
     kind = _STEPS.get(_get(record, "do", str))
     if kind is None:
@@ -164,17 +165,17 @@ def _load_step(record: Any, model: Model) -> Step:
     return kind(**values)
 
 
-def _load_message(record: dict[str, Any], model: Model) -> Any:
+def _load_message(record: dict[str, Any], model: Description) -> Any:
     name = _get(record, "type", str)
     fields = {key: decode(value) for key, value in _get(record, "fields", dict).items()}
-    kind = model._messages.get(name)
+    kind = model.messages.get(name)
     if kind is None:
-        raise TraceError(unknown("message", name[:80], model._messages))
+        raise TraceError(unknown("message", name[:80], model.messages))
     wanted = [field.name for field in dataclasses.fields(kind)]
     if set(fields) != set(wanted):
         raise TraceError(f"the message {name} has the fields {wanted}, not {str(list(fields))[:80]}")
     try:
-        return call_model(f"message {name}", model._where, lambda: kind(**fields))
+        return call_model(f"message {name}", model.where, lambda: kind(**fields))
     except Refused:
         raise
     except Exception as error:  # the class may validate its fields

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from checker.model.instance import Instance
+from checker.model.values import Message, Value
 
 # The property of a trace that ends where the model's own Python raises.
-CRASH = "(exception in a rule)"
+EXCEPTION = "(exception in a rule)"
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Deliver:
     phase: int
     sender: int
     receiver: int
-    message: Any
+    message: Message
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,14 @@ class Lie:
     phase: int
     sender: int
     receiver: int
-    message: Any
+    message: Message
 
 
 @dataclass(frozen=True)
 class Ack:
     phase: int
     node: int
-    message: Any
+    message: Message
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,6 @@ class Path:
 class Trace:
     instance: Instance
     property: str
-    inputs: tuple[Any, ...]  # of the fault-free nodes
+    inputs: tuple[Value, ...]  # of the fault-free nodes
     roles: Mapping[str, int]
     path: Path

@@ -15,10 +15,10 @@ NOT_SAVED = "the trace was not saved"
 
 def stem(trace: Trace) -> str:
     instance, protocol = trace.instance, trace.instance.protocol
-    parts = [instance.model._name, trace.property.replace("=", "-eq-"), f"n{instance.n}", f"f{instance.f}"]
+    parts = [instance.model.name, trace.property.replace("=", "-eq-"), f"n{instance.n}", f"f{instance.f}"]
     if instance.faulty != instance.f:
         parts.append(f"faulty{instance.faulty}")
-    if protocol.network != instance.model._network:
+    if protocol.network != instance.model.network:
         parts.append(protocol.network)
     if protocol.coin != "hidden":
         parts.append(f"coin-{protocol.coin}")

@@ -12,6 +12,8 @@ from checker.model.loader import load
 from checker.reference.replay import replay
 from support import verdicts
 
+pytestmark = pytest.mark.slow
+
 RBC = ("v=u", "agreement", "validity", "unanimity", "progress", "binding", "termination")
 PLAIN, KNOWN, ONE_PHASE = {"network": "plain"}, {"coin": "known"}, {"phases": 1}
 
@@ -86,7 +88,7 @@ def assert_row(row, engine):
     result = checker.check(model, n, f, properties=holding + failing, **{"engine": engine} | options)
     assert verdicts(result) == dict.fromkeys(holding, "holds") | dict.fromkeys(failing, "violated")
     assert not any(finding.vacuous for finding in result.properties.values()) or "progress" in failing
-    assert all(replay(result.properties[name]._counterexample) for name in failing)
+    assert all(replay(result.properties[name].counterexample) for name in failing)
 
 
 @pytest.mark.parametrize("row", ROWS, ids=name_of)
@@ -132,7 +134,7 @@ def test_v_equals_u_needs_no_bound_on_n():
 def test_with_5f_nodes_the_proof_ends_in_the_stuck_run():
     finding = checker.prove("mac-rbc", "n >= 5f", properties="progress").properties["progress"]
     assert (finding.verdict, finding.to_json()["n"], finding.to_json()["f"]) == ("violated", 5, 1)
-    assert replay(finding._counterexample).violation.stuck
+    assert replay(finding.counterexample).violation.stuck
 
 
 @pytest.mark.parametrize(
@@ -160,4 +162,4 @@ def test_mac_rbc_takes_four_phases_at_worst():
 def test_a_protocol_that_need_not_terminate_has_no_expected_time():
     worst = worst_case(Protocol.of(load("mmr")).at(4, 1), Budget())
     assert worst.expected_phases == "infinite"
-    assert replay(worst._counterexample)
+    assert replay(worst.counterexample)

@@ -4,15 +4,17 @@ from fractions import Fraction
 
 import pytest
 
-from checker.budget import Budget
-from checker.engines.reals.engine import is_proved, worst_ratio
+from checker.budget import Budget, Limits, Options
+from checker.engines.reals.engine import Reals, worst_ratio
 from checker.errors import ByzcheckError, OutOfBudget, Undecided
+from checker.model.history import width
 from checker.model.instance import Protocol
 from checker.model.loader import load
-from checker.reference.judge import round_values, width
 from checker.reference.world import World
-from checker.trace.steps import CRASH, Lie
+from checker.trace.steps import EXCEPTION, Lie
 from reals_support import cvc5_answer, edited, fails_at, finding, holds, replays_from_a_file, skip_shrinking
+
+pytestmark = pytest.mark.slow
 
 MAC_BAC = ["validity", "second-movers", "shrink", "epsilon-agreement", "progress"]
 PAPER = "n >= 5f+2"
@@ -43,13 +45,13 @@ def test_the_scope_says_what_was_proved():
 
 @pytest.mark.parametrize(("sizes", "smallest"), [((6, 1), (6, 1)), ((11, 2), (11, 2)), ("n = 5f+1 and f > 0", (6, 1))])
 def test_5f_plus_1_nodes_are_stuck_when_the_faulty_are_silent(sizes, smallest):
-    trace = finding("mac-bac", "progress", sizes)._counterexample
+    trace = finding("mac-bac", "progress", sizes).counterexample
     assert (trace.instance.n, trace.instance.f) == smallest
     assert not any(isinstance(step, Lie) for step in trace.path.steps)
 
 
 def test_counting_repeats_breaks_validity_in_a_shrunk_run():
-    trace = finding("mac-bac", "validity", (7, 1), distinct=False)._counterexample
+    trace = finding("mac-bac", "validity", (7, 1), distinct=False).counterexample
     # A broadcast, its six deliveries, the ACK, five lies and the update.
     assert len(trace.path) == 14
 
@@ -103,7 +105,7 @@ def test_epsilon_agreement_does_not_rest_on_a_claimed_rate():
 @pytest.mark.parametrize("name", MAC_BAC)
 def test_nothing_holds_if_a_rule_can_raise(name):
     found = finding("mac-bac", name, PAPER, wait="f")
-    assert found._counterexample.property == CRASH and "IndexError" in found.reason
+    assert found.counterexample.property == EXCEPTION and "IndexError" in found.reason
 
 
 @pytest.mark.parametrize("name", ["validity", "shrink", "epsilon-agreement"])
@@ -118,30 +120,30 @@ def test_an_assumption_that_nothing_meets_is_an_error():
 
 def test_a_spent_budget_is_no_verdict():
     with pytest.raises(OutOfBudget):
-        finding("mac-bac", "shrink", PAPER, budget=Budget(deadline=0))
+        finding("mac-bac", "shrink", PAPER, budget=Budget(Limits(deadline=0)))
 
 
 @pytest.mark.parametrize(("wait", "proved"), [("f", False), ("4f", False), ("4f+1", True)])
 def test_a_proof_can_be_asked_for_without_a_counterexample(wait, proved):
     protocol = Protocol.of(load("mac-bac"), {"wait": wait})
-    assert is_proved(protocol, protocol.property_named("shrink"), "n >= 5f+1", Budget()) is proved
+    assert Reals(protocol, "n >= 5f+1", None, Budget()).proves(protocol.property_named("shrink")) is proved
 
 
 @pytest.mark.parametrize("n", range(7, 14))
 def test_three_quarters_is_tight_from_nine_nodes_on(n):
     instance = Protocol.of(load("mac-bac")).at(n, 1)
     assert worst_ratio(instance, Budget(), rounds=1) == (Fraction(1, 2) if n < 9 else 1, None)
-    ratio, trace = worst_ratio(instance, Budget())
+    ratio, trace = worst_ratio(instance, Budget(), 2)
     assert ratio == (Fraction(1, 4) if n < 9 else Fraction(3, 4))
     replays_from_a_file(trace)
     world = World(trace.instance, trace.inputs, {})
     for step in trace.path.steps:
         world.apply(step)
-    assert width(round_values(world, 2).values()) == ratio * width(trace.inputs)
+    assert width(world.round_values(2).values()) == ratio * width(trace.inputs)
 
 
 def test_waiting_for_4f_can_leave_the_whole_range():
-    assert worst_ratio(Protocol.of(load("mac-bac"), {"wait": "4f"}).at(6, 1), Budget())[0] == 1
+    assert worst_ratio(Protocol.of(load("mac-bac"), {"wait": "4f"}).at(6, 1), Budget(), 2)[0] == 1
 
 
 @pytest.mark.parametrize(
@@ -150,7 +152,7 @@ def test_waiting_for_4f_can_leave_the_whole_range():
 )
 def test_a_broken_model_has_no_worst_ratio(n, settings, why):
     with pytest.raises(Undecided, match=why):
-        worst_ratio(Protocol.of(load("mac-bac"), settings).at(n, 1), Budget())
+        worst_ratio(Protocol.of(load("mac-bac"), settings).at(n, 1), Budget(), 2)
 
 
 @pytest.mark.parametrize("name", ["validity", "shrink", "progress"])
@@ -171,13 +173,13 @@ def test_dolev_is_stuck_if_it_waits_for_a_faulty_node():
 @pytest.mark.parametrize(("n", "ratio"), [(6, "1/2"), (8, "1/3"), (10, "1/4")])
 def test_the_mean_of_dolev_converges_faster_with_more_nodes(n, ratio):
     instance = Protocol.of(load("dolev"), {"select": True}).at(n, 1)
-    assert worst_ratio(instance, Budget())[0] == Fraction(ratio)
+    assert worst_ratio(instance, Budget(), 2)[0] == Fraction(ratio)
 
 
 def test_cvc5_confirms_every_obligation(tmp_path):
     for model, names in (("mac-bac", MAC_BAC), ("dolev", ["shrink"])):
         for name in names:
-            finding(model, name, PAPER, budget=Budget(emit_smt=tmp_path))
+            finding(model, name, PAPER, budget=Budget(options=Options(emit_smt=tmp_path)))
     files = list(tmp_path.iterdir())
     assert all(any(word in file.name for file in files) for word in [*MAC_BAC, "raises", "dolev"])
     assert {cvc5_answer(file) for file in files} == {"unsat"}

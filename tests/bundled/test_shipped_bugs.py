@@ -5,6 +5,8 @@ import pytest
 import checker
 from support import edited, verdicts
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_quorum_rounded_the_wrong_way_shows_only_above_3f_plus_1():
     model = edited("bracha", ("floor((n+f)/2)+1", "ceil((n+f)/2)"))

@@ -10,6 +10,8 @@ from checker.model.expression import parse
 from reals_support import cvc5_answer
 from support import run_command
 
+pytestmark = pytest.mark.slow
+
 SIZE = ["-n", "4", "-f", "1"]
 
 

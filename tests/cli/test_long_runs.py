@@ -12,13 +12,15 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from checker.budget import Budget
+from checker.budget import Budget, Limits
 from checker.cli.main import main
 from checker.engines.search import checkpoint, kernel
 from checker.engines.search.store import Store
 from checker.errors import ByzcheckError, OutOfBudget, Undecided
 from processes import IN_A_QUERY, IN_A_SEARCH, after_signal, held, run_process
 from support import ROOT, edited_source, run_command
+
+pytestmark = pytest.mark.slow
 
 ONE_PHASE = ("-p", "v=u", "--phases", 1, "--without", "symmetry", "--json")
 ENDLESS = ("check", "mac-rbc", "-n", 11, "-f", 2, *ONE_PHASE)
@@ -84,7 +86,7 @@ def test_the_default_memory_limit_respects_a_container(capsys, monkeypatch):
 
 
 def test_an_attempt_that_runs_out_of_memory_does_not_blame_its_share_of_states():
-    budget = Budget(max_memory=1 << 20)
+    budget = Budget(Limits(max_memory=1 << 20))
     with pytest.raises(Undecided, match="memory limit") as raised, budget.at_most(100):
         budget.check_memory(0)
     assert not isinstance(raised.value, OutOfBudget)

@@ -20,7 +20,7 @@ def replay(tmp_path, monkeypatch, capsys):
 
     def run(*flags, trace=None, commands="", edit=lambda text: text):
         trace = trace or runs.split_vote()
-        (tmp_path / "voting.py").write_text(trace.instance.model._source, encoding="utf-8")
+        (tmp_path / "voting.py").write_text(trace.instance.model.source, encoding="utf-8")
         (tmp_path / "trace.json").write_text(edit(dumps(trace)))
         monkeypatch.setattr(sys, "stdin", io.StringIO(commands))
         status = main(["replay", "trace.json", "--model", "voting.py", *flags])

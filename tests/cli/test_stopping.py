@@ -18,6 +18,8 @@ from checker.reference import shrink
 from processes import PATIENCE, run_process
 from support import ROOT, run_command, small_source, verdicts
 
+pytestmark = pytest.mark.slow
+
 RULE = """
 @model.rule
 def decide(me, inbox, p):

@@ -8,6 +8,8 @@ from checker.cli import audit as command
 from checker.commands.audit import read_claims
 from sweep_support import ask, edited, say
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):

@@ -8,6 +8,8 @@ from checker.commands.check import Check
 from checker.errors import Undecided
 from sweep_support import ask, edited, say, trace_facts
 
+pytestmark = pytest.mark.slow
+
 ROUNDED_DOWN = ("bracha", "-f", "1", "--set", "echo_quorum=ceil((n+f)/2)")
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from checker.budget import Budget
+from checker.budget import Budget, Options
 from checker.commands.knowing_f import no_rule_without_f, two_runs
 from checker.engines.reals.two_scenarios import refute_every_rule
 from checker.errors import ByzcheckError, Undecided
@@ -19,7 +19,7 @@ def runs_of(model, n, f, faulty):
 
 
 def test_no_rule_meets_both_scenarios_and_cvc5_agrees(tmp_path):
-    assert no_rule_without_f(Budget(emit_smt=tmp_path)).verdict == "holds"
+    assert no_rule_without_f(Budget(options=Options(emit_smt=tmp_path))).verdict == "holds"
     assert [cvc5_answer(file) for file in tmp_path.iterdir()] == ["unsat"]
 
 

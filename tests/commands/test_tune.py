@@ -3,6 +3,8 @@ import pytest
 import checker
 from sweep_support import ask, edited, say, trace_facts
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):

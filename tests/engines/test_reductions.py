@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import checker
 from checker.automaton import slicing
-from checker.budget import Budget
+from checker.budget import Budget, Options
 from checker.commands.check import check_instance
 from checker.engines.search import tables, urgency
 from checker.model.instance import Protocol
@@ -14,6 +14,8 @@ from checker.model.loader import load
 from generated import models, quick
 from one_engine import disagreements, explicit, symbolic, unreduced
 from support import edited, small_model, verdicts
+
+pytestmark = pytest.mark.slow
 
 SWITCHES = ["por", "symmetry", "dead-data"]
 
@@ -63,7 +65,7 @@ def test_z3_agrees_with_the_explorer(model, size):
 )
 def test_bundled_models_agree_with_the_reference_semantics(model, n, f, options):
     instance = instance_of(model, n, f, **options)
-    names = set(instance.model._properties) - {"binding", "termination"}
+    names = set(instance.model.properties) - {"binding", "termination"}
     assert unreduced(instance, 1, max_states=60_000, names=names) == explicit(instance, 1, names=names)
 
 
@@ -91,7 +93,9 @@ def test_symmetry_counts_multisets():
     )
 
     def states(*without):
-        result = check_instance(instance_of(model, 3, 0), [], Budget(without=frozenset(without)), "explicit")
+        result = check_instance(
+            instance_of(model, 3, 0), [], Budget(options=Options(without=frozenset(without))), "explicit"
+        )
         return result.properties["agreement"].states
 
     assert (states(), states("symmetry")) == (4, 8)

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 import checker
 from checker.budget import Budget
 from checker.engines.counting.engine import Symbolic
-from checker.engines.fewer_faults import covers_fewer
 from checker.engines.search.engine import Explicit
 from checker.errors import Undecided
 from checker.model.instance import Protocol
@@ -19,6 +18,8 @@ from checker.trace.steps import Coin, Fire, Lie, Loop, Path, Trace
 from generated import models, quick
 from one_engine import explicit
 from support import PRELUDE, edited, edited_source, run_command, small_model, small_source, verdicts
+
+pytestmark = pytest.mark.slow
 
 on_each_engine = pytest.mark.parametrize("engine", ["explicit", "z3"])
 
@@ -166,7 +167,7 @@ model.termination()
 def test_no_proof_for_overlapping_phases_stands_against_a_run_that_replays(model, size):
     instance = Protocol.of(model, faulty=0).at(*size)
     searcher, prover = Explicit(instance, None, Budget()), Symbolic(instance.protocol, instance, None, Budget())
-    for claim in model._properties.values():
+    for claim in model.properties.values():
         try:
             rigid_run = searcher.counterexample(claim)
         except Undecided:
@@ -227,7 +228,7 @@ def test_replay_refuses_a_loop_in_which_the_caller_changes_its_mind():
     guesses = ([Fire(0, 0, "guess", (value,)), Fire(0, 0, "reveal")] for value in (1, 0))
     assert "goes on with that rule" in rejection(small_model(PEEK, "inputs=[0]"), (1, 0), *guesses)
     model, flip = small_model(READ_AFTER_COIN, "inputs=[0]"), Fire(0, 0, "flip")
-    assert "goes on with that rule" in rejection(model, (2, 1), [Lie(0, 1, 0, model._messages["M"](0)), flip], [flip])
+    assert "goes on with that rule" in rejection(model, (2, 1), [Lie(0, 1, 0, model.messages["M"](0)), flip], [flip])
 
 
 def worst(body, options, n, f, tmp_path, capsys, *more):
@@ -312,7 +313,7 @@ def test_what_is_said_to_cover_fewer_faults_does(model, size):
     instance = Protocol.of(model).at(*size)
     most, none = (explicit(instance.with_faulty(count), max_states=100_000) for count in (instance.f, 0))
     engine = Explicit(instance, None, Budget())
-    covered = [name for name, claim in model._properties.items() if covers_fewer(engine, claim, instance.correct)]
+    covered = [name for name, claim in model.properties.items() if engine.covers_fewer(claim, instance.correct)]
     assert [name for name in covered if (most[name], none[name]) == ("holds", "violated")] == []
 
 

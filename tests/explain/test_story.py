@@ -144,7 +144,7 @@ def test_the_values_that_a_rule_can_choose_share_one_explanation():
 
 def test_a_rule_that_chooses_or_sends_a_threshold_is_still_told():
     script = runs.voted(runs.voting_source("broadcast(Vote(choose([p.quorum])))"), (0, 0, 1))
-    vote = script.world.instance.model._messages["Vote"]
+    vote = script.world.instance.model.messages["Vote"]
     script.take(Fire(0, 0, "decide", (3,)))
     script.take(Deliver(0, 0, 1, vote(3)))
     script.take(runs.Lie(0, 3, 1, vote(1)), Fire(0, 1, "decide", (3,)))

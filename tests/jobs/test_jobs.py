@@ -12,13 +12,15 @@ from pathlib import Path
 import psutil
 import pytest
 
-from checker.budget import Budget
+from checker.budget import Budget, Options
 from checker.commands.questions import Verdicts, outcome
+from checker.jobs.choice import runner_for
 from checker.jobs.job import Job
-from checker.jobs.runner import runner_for
 from checker.model.instance import Protocol
 from checker.model.loader import load
 from sweep_support import ask, edited
+
+pytestmark = pytest.mark.slow
 
 # In a job's process, the model leaves that process's id in a folder, and then waits for as long as the gate is shut.
 GATE = """
@@ -128,9 +130,10 @@ def test_a_job_whose_process_is_killed_runs_again(capsys, gated):
 
 def test_a_job_that_kills_every_process_is_inconclusive_and_spares_the_others():
     model = edited(
-        "dolev", new='import os, sys\nif sys.argv[0] == "-c" and "pytest" not in sys.modules:\n    os._exit(1)\n'
+        "dolev",
+        new='import os, sys\nif sys.argv[0] == "-c" and "pytest" not in sys.modules:\n    os.kill(os.getpid(), 9)\n',
     )
-    with runner_for(Budget(workers=2)) as runner:
+    with runner_for(Budget(options=Options(workers=2))) as runner:
         answers = runner.run(
             [Job.of(Protocol.of(load(name)), Verdicts((6, 1), ("shrink",))) for name in (model, "dolev")]
         )

@@ -84,7 +84,7 @@ def test_a_rule_may_not_tell_a_symbolic_size_from_an_int():
         ("Fraction(low + high, 2)", "holds"),
         ("Fraction(3 * high - low, 2)", "violated"),
         (f"high + 1 if type(low) is Fraction and low > 10**9 else {MEAN}", "violated"),
-        (f"high + 1 if not hasattr(low, '_form') and low > 10**9 else {MEAN}", "refused"),
+        (f"high + 1 if not hasattr(low, 'form') and low > 10**9 else {MEAN}", "refused"),
         (f"{MEAN} + {{Fraction: 1}}.get(next(map(type, [low])), 0) * max(Fraction(0), low - 10**9)", "refused"),
         (f"high + 1 if low is high else {MEAN}", "refused"),
     ],

@@ -9,6 +9,8 @@ import checker
 from checker.model.loader import load_source
 from support import ROOT, run_command
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", ROOT / "counterexamples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -9,16 +9,18 @@ import pytest
 
 from checker import machine
 from checker.automaton.slicing import Lens
-from checker.budget import Budget
+from checker.budget import Budget, Options
 from checker.commands.questions import Verdicts, outcome
 from checker.engines.counting.induction import Induction
 from checker.engines.smt import legend
 from checker.engines.smt.solver import Solver
+from checker.jobs.choice import runner_for
 from checker.jobs.job import Job
-from checker.jobs.runner import runner_for
 from checker.model.instance import Protocol
 from checker.model.loader import load
 from support import ROOT, run_command
+
+pytestmark = pytest.mark.slow
 
 VERSION_2 = {
     "self": "0::/a/b\n",
@@ -62,7 +64,7 @@ def test_a_job_finds_byzcheck_beside_another_checker(tmp_path, monkeypatch):
     (tmp_path / "checker.py").write_text("raise SystemExit\n")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    with runner_for(Budget(workers=2)) as runner:
+    with runner_for(Budget(options=Options(workers=2))) as runner:
         answers = runner.run([Job.of(Protocol.of(load("dolev")), Verdicts((6, 1), ("shrink",)))] * 2)
     assert list(map(outcome, answers)) == ["holds"] * 2
 
@@ -96,7 +98,7 @@ def test_an_emitted_file_says_what_it_proves(capsys, tmp_path, model, name, word
 def test_a_description_stays_one_comment_beside_its_variable(tmp_path):
     piece = Induction(Protocol.of(load("bracha")), "n > 3f", Budget(), None).encode(Lens(), "").slice
     place = next(at for at, moves in enumerate(piece.moves) if moves)
-    solver = Solver(Budget(emit_smt=tmp_path), "title")
+    solver = Solver(Budget(options=Options(emit_smt=tmp_path)), "title")
     solver.natural("flow", lambda: legend.move_text(piece, place, piece.moves[place][0]))
     solver.define("at", "flow", description=lambda: legend.place_text(piece, place))
     solver.declare("senders", description=legend.sender_text(piece, piece.senders[place]) + "\n(assert false)")

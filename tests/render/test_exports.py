@@ -21,6 +21,8 @@ from checker.render.mermaid import mermaid
 from checker.render.svg import svg
 from checker.trace.format import read
 
+pytestmark = pytest.mark.slow
+
 SVG = "{http://www.w3.org/2000/svg}"
 
 

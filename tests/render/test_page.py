@@ -11,6 +11,8 @@ from checker.render.page import page
 from checker.render.report import Cell, Table, write_report
 from checker.trace.format import read
 
+pytestmark = pytest.mark.slow
+
 QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
 
 

@@ -18,6 +18,8 @@ from checker.render.story import story_text
 from checker.trace.format import dumps, loads
 from support import ROOT
 
+pytestmark = pytest.mark.slow
+
 GALLERY = {file.stem: file.read_text() for file in sorted((ROOT / "counterexamples").glob("*.json"))}
 fuzz = settings(
     max_examples=int(os.environ.get("FUZZ_EXAMPLES", 200)),

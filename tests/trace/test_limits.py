@@ -15,6 +15,8 @@ from checker.trace.steps import Fire, Trace
 from processes import memory_cap, run_process
 from support import ROOT, small_model, small_source
 
+pytestmark = pytest.mark.slow
+
 LIMITS = {name: value for name, value in vars(limits).items() if name.startswith("MAX_")}
 GALLERY_TRACE = ROOT / "counterexamples" / "dolev-shrink-n5-f1.json"
 
@@ -67,8 +69,13 @@ PAST = {
     "MAX_MODEL_BYTES": (with_rule("return me", "#" * limits.MAX_MODEL_BYTES), 2, "over the limit of"),
     "MAX_LOCATIONS": (with_rule("return replace(me, step=me.step + 1)"), 2, "a node has over"),
     "MAX_MESSAGES": (with_rule("require(any(inbox.senders(M(v)) is None for v in range(10**9)))"), 2, "over"),
-    "MAX_PATHS_PER_RULE": (with_rule("require(sum(choose(range(10)) for _ in range(9)) < 0)"), 3, "a rule has over"),
+    "MAX_PATHS_PER_RULE": (with_rule("require(sum(choose(range(10)) for _ in range(9)) < 0)"), 3, "has over"),
     "MAX_DECISIONS_PER_PATH": (with_rule("while inbox.senders(M(0)).size < 1: pass"), 2, "makes over"),
+    "MAX_MESSAGES_PER_CONDITION": (
+        with_rule("require(inbox.senders(*map(M, range(17))).size > 1); return stop()"),
+        3,
+        "mixes over",
+    ),
     "MAX_RULE_SECONDS": (with_rule("while True: pass"), 2, "took over"),
     "MAX_VALUE_DEPTH": (with_rule("return replace(me, data=(me.data,))"), 2, "nested over"),
     "MAX_TRACE_BYTES": (huge_file, 2, "over the limit of"),
@@ -83,7 +90,7 @@ PAST = {
     "MAX_RATIO_DIGITS": (with_trace(lambda _: {"inputs": [{"ratio": "1/" + "3" * 5000}] * 4}), 2, "a ratio has over"),
 }
 # These take seconds to reach.
-LOWERED = {"MAX_RULE_SECONDS": 1, "MAX_LOCATIONS": 2000, "MAX_PATHS_PER_RULE": 2000}
+LOWERED = {"MAX_RULE_SECONDS": 1, "MAX_LOCATIONS": 2000, "MAX_PATHS_PER_RULE": 200}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")

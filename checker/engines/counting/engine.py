@@ -12,31 +12,24 @@ from checker.engines.counting.induction import Induction
 from checker.engines.counting.obligations import Solution
 from checker.engines.counting.overlap import terminates_with_overlap
 from checker.engines.counting.traps import check_no_trap
-from checker.engines.finite import Engine, confirmed
+from checker.engines.finite import FiniteEngine
+from checker.engines.interface import Unproved, confirmed
 from checker.engines.realise import realise
 from checker.engines.smt.sizes import allow_f
 from checker.engines.smt.solver import every
 from checker.errors import Undecided
 from checker.model import properties as kinds
 from checker.model.instance import Instance
-from checker.model.properties import Key, Property
-from checker.trace.steps import CRASH, Trace
+from checker.model.properties import Property
+from checker.model.run import Key
+from checker.trace.steps import EXCEPTION, Trace
 
 _SOLUTIONS_TO_FOLLOW = 12
 _MANY_FAULTS = 20
 
 
-class Unproved(Undecided):
-    """The constraints have a solution, which may or may not be a run."""
-
-    def __init__(self, reason: str, size: tuple[int, int] | None = None) -> None:
-        super().__init__(reason)
-        self.size = size
-
-
-class Symbolic(Engine):
+class Symbolic(FiniteEngine):
     name = "z3"
-    locates = True  # whether a failed proof says at which size it first fails
     _has_progress = False
 
     @cached_property
@@ -60,9 +53,18 @@ class Symbolic(Engine):
                 return self._follow(obligations.unbound(self.induction, claim), claim.name)
             case kinds.Termination():
                 return self._endless_run(claim)
-        return self._stuck_run(claim.name)
+            case kinds.Progress():
+                return self.stuck_run(claim.name)
+        raise Undecided(f"counting does not decide {claim.name}")
 
-    def survives_overlap(self, claim: kinds.Binding | kinds.Termination, *, holds_rigidly: bool) -> bool:
+    def proves(self, claim: Property) -> bool:
+        return FiniteEngine.proves(self._hasty, claim)
+
+    @cached_property
+    def _hasty(self) -> Symbolic:
+        return _Hasty(self.protocol, self.sizes, self.phases, self.budget)
+
+    def survives_overlap(self, claim: kinds.Game, *, holds_rigidly: bool) -> bool:
         automaton = self.automaton
         if isinstance(claim, kinds.Binding):
             starts = frozenset(start for start in automaton.plain_starts if not start.is_late)
@@ -74,12 +76,12 @@ class Symbolic(Engine):
         if holds_rigidly:
             return False
         engine = self if self.phases is None else Symbolic(self.protocol, self.sizes, None, self.budget)
-        if engine is not self and engine.crash():
+        if engine is not self and engine.raising_run():
             return False
-        return not engine._stuck_run(claim.name) and terminates_with_overlap(engine.induction, claim.name)
+        return not engine.stuck_run(claim.name) and terminates_with_overlap(engine.induction, claim.name)
 
-    def crash(self) -> Trace | None:
-        return self._follow(obligations.crashes(self.induction), CRASH) if self.automaton.can_crash else None
+    def raising_run(self) -> Trace | None:
+        return self._follow(obligations.exceptions(self.induction), EXCEPTION) if self.automaton.can_raise else None
 
     def never_shown(self, keys: Iterable[Key], reader: Property) -> list[Key]:
         return obligations.never_shown(self.induction, keys, reader)
@@ -87,7 +89,7 @@ class Symbolic(Engine):
     def can_be(self, truth: bool, claim: kinds.Predicate) -> bool:
         return self.with_keys(claim, lambda keys: obligations.can_be(truth, self.induction, claim, keys))
 
-    def with_many_faults(self) -> Iterator[tuple[Engine, str]]:
+    def with_many_faults(self) -> Iterator[tuple[FiniteEngine, str]]:
         for least in (_MANY_FAULTS, 1) if isinstance(self.sizes, str) else ():
             if allow_f(self.protocol, self.sizes, least, self.budget):
                 narrower = Symbolic(self.protocol, f"({self.sizes}) and f >= {least}", self.phases, self.budget)
@@ -95,7 +97,7 @@ class Symbolic(Engine):
                 yield narrower, f" if f >= {least}"
         yield self, ""
 
-    def _stuck_run(self, name: str) -> Trace | None:
+    def stuck_run(self, name: str) -> Trace | None:
         trace = None if self._has_progress else self._follow(obligations.stuck(self.induction, name), name)
         self._has_progress = trace is None
         return trace
@@ -105,10 +107,10 @@ class Symbolic(Engine):
             return self._follow(obligations.stuck(self.induction, claim.name, without_output=True), claim.name)
         if self.phases is not None:
             unbounded = Symbolic(self.protocol, self.sizes, None, self.budget)
-            if unbounded.crash():
+            if unbounded.raising_run():
                 raise Undecided("a rule raises an exception in a later phase; leave out --phases to see the run")
             return unbounded.counterexample(claim)
-        if trace := self._stuck_run(claim.name):
+        if trace := self.stuck_run(claim.name):
             return trace
         check_no_trap(self.induction, claim.name)
         return None
@@ -132,7 +134,7 @@ class Symbolic(Engine):
         """Without a fixed size there is no run to follow, only the least size at which to look for one."""
         least = None
         for solution in solutions:
-            if not self.locates or isinstance(self.sizes, Instance):
+            if isinstance(self.sizes, Instance):
                 raise Unproved("Z3 has a solution")
             smaller = f"(or (< n {least[0]}) (and (= n {least[0]}) (< f {least[1]})))" if least else "true"
             least = (
@@ -142,4 +144,13 @@ class Symbolic(Engine):
             raise Unproved(
                 f"Z3 has a solution from n={least[0]}, f={least[1]} on, but no run was found to match", least
             )
+        return None
+
+
+class _Hasty(Symbolic):
+    """It does not ask at which size a proof first fails."""
+
+    def _locate(self, solutions: Iterator[Solution]) -> Trace | None:
+        if any(solutions):
+            raise Unproved("Z3 has a solution")
         return None

@@ -17,7 +17,7 @@ from checker.automaton.slicing import Fact, Move, RestLabel, Slice
 from checker.engines.counting.milestones import Milestones, Outline, no_later
 from checker.engines.smt import senders as views
 from checker.engines.smt.sizes import Sizes
-from checker.engines.smt.solver import every, total
+from checker.engines.smt.solver import Formula, every, total
 
 
 @dataclass
@@ -53,7 +53,7 @@ class Flows:
         self.starts = {start: solver.natural("start") for start in piece.automaton.plain_starts}
         solver.add(f"(= {total(self.starts.values())} correct)")
         self.faulty: dict[Sender, str] = {}
-        for role in piece.automaton.protocol.model._roles:
+        for role in piece.automaton.protocol.model.roles:
             holders = total(count for start, count in self.starts.items() if start.role == role)
             self.faulty[Sender(role=role)] = solver.define("faulty_holder", f"(- 1 {holders})")
         self.faulty[Sender()] = solver.define("faulty_others", f"(- faulty {total(self.faulty.values())})")
@@ -90,7 +90,7 @@ class Flows:
         self.solver.add(f"(= {self.flow(fork, lambda move: move.coin is not None)} 0)")
         return fork
 
-    def is_possible(self, formula: str, obligation: str | None = None) -> bool:
+    def is_possible(self, formula: Formula, obligation: str | None = None) -> bool:
         """Whether a solution remains once every kind of move that it makes has its milestone."""
         while self.solver.is_possible(formula, obligation=obligation):
             unexplained = [
@@ -108,7 +108,7 @@ class Flows:
                 )
         return False
 
-    def simplify_solution(self, formula: str, thoroughly: bool) -> None:
+    def simplify_solution(self, formula: Formula, thoroughly: bool) -> None:
         """Move on to a solution that is likelier to be a run: in step, and `thoroughly` with few kinds of move."""
         wishes = [self.milestones.in_step]
         wishes += [f"(= {made} 0)" for line in self._lines if thoroughly for made in reversed(line.last.outline.made)]

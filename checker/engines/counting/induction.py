@@ -23,7 +23,7 @@ from checker.engines.smt.sizes import Sizes
 from checker.engines.smt.solver import Solver, every
 from checker.errors import Undecided
 from checker.model.instance import Instance, Protocol
-from checker.model.properties import INPUTS, OUTPUTS, Key
+from checker.model.run import INPUTS, OUTPUTS, Key
 
 T = TypeVar("T")
 _MOST_BEGINNINGS = 300
@@ -49,13 +49,13 @@ class Induction:
         self.automaton = build(size, budget, Style(late_ack=False, phases=phases, commits=protocol.coin == "hidden"))
         # Whether solutions will be followed to a trace.
         self.wants_runs = isinstance(sizes, Instance) and len(sizes.fault_counts) == 1
-        self._steps: dict[Lens, tuple[Flows, Line]] = {}
-        self._successors: dict[tuple[frozenset[Location], bool, Lens], list[Beginning]] = {}
+        self.steps: dict[Lens, tuple[Flows, Line]] = {}
+        self.successors: dict[tuple[frozenset[Location], bool, Lens], list[Beginning]] = {}
 
     def among(self, sizes: Instance | str) -> Induction:
         """For fewer sizes. The automaton is the same."""
         twin = copy.copy(self)
-        twin.sizes, twin._steps, twin._successors = sizes, {}, {}
+        twin.sizes, twin.steps, twin.successors = sizes, {}, {}
         return twin
 
     def encode(self, lens: Lens, title: str) -> Flows:
@@ -63,7 +63,7 @@ class Induction:
         is_small = sum(map(len, piece.moves)) < _MANY_MOVES
         topic = Topic(self.protocol, self.sizes, self.phases)
         solver = Solver(
-            self.budget, f"{self.protocol.model._name} {title}", topic, is_flow="small" if is_small else "large"
+            self.budget, f"{self.protocol.model.name} {title}", topic, is_flow="small" if is_small else "large"
         )
         return Flows(Sizes(solver, self.protocol, self.sizes), piece)
 
@@ -96,7 +96,7 @@ class Induction:
 
     def _first_beginnings(self, with_inputs: bool) -> Iterator[Beginning]:
         protocol = self.protocol
-        holders = [[[], *([(role, value)] for value in inputs_of(protocol, role))] for role in protocol.model._roles]
+        holders = [[[], *([(role, value)] for value in inputs_of(protocol, role))] for role in protocol.model.roles]
         for others in reversed(subsets([(None, value) for value in inputs_of(protocol, None)])):
             for special in itertools.product(*holders):
                 if pairs := [*others, *itertools.chain(*special)]:
@@ -107,12 +107,12 @@ class Induction:
         """How the next phase can begin, with what is output in this one as its history."""
         lens = Lens((OUTPUTS,), ends=True, coarse=rough and len({start.state for start in before.present}) > 1)
         key = (before.present, before.is_first, lens)
-        if key not in self._successors:
-            if lens not in self._steps:
+        if key not in self.successors:
+            if lens not in self.steps:
                 flows = self.encode(lens, "induction")
-                self._steps[lens] = flows, flows.line()
-            self._successors[key] = list(self._enumerate(*self._steps[lens], before))
-        return self._successors[key]
+                self.steps[lens] = flows, flows.line()
+            self.successors[key] = list(self._enumerate(*self.steps[lens], before))
+        return self.successors[key]
 
     def _enumerate(self, flows: Flows, line: Line, before: Beginning) -> Iterator[Beginning]:
         solver = flows.solver

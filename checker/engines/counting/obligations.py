@@ -9,13 +9,13 @@ from functools import cache, partial
 
 from checker.automaton import questions
 from checker.automaton.graph import Location
-from checker.automaton.slicing import CRASHED, Fact, Lens
+from checker.automaton.slicing import RAISED, Fact, Lens
 from checker.engines.counting.flows import Flows, Line
 from checker.engines.counting.induction import Beginning, Induction, subsets
-from checker.engines.smt.solver import every, some
+from checker.engines.smt.solver import Formula, every, some
 from checker.errors import ModelError
 from checker.model import properties as kinds
-from checker.model.properties import HAS_OUTPUT, Key
+from checker.model.run import HAS_OUTPUT, INPUTS, Key
 from checker.model.values import ordered
 
 _SOLUTIONS_PER_BEGINNING = 4
@@ -28,7 +28,7 @@ class Solution:
     flows: Flows
     lines: Sequence[Line]
     beginning: Beginning
-    formula: str
+    formula: Formula
 
 
 # The flows, their runs, and the formula for a violation from a beginning, or from any at all.
@@ -111,7 +111,7 @@ def _predicate(
             fitting = [s for s in flows.starts if fact in questions.before_facts(claim, keys, [s])]
             return some(f"(> {flows.starts[start]} 0)" for start in fitting)
 
-        bits = {f: flows.solver.define("fact", shows(f), "Bool") for f in possible if f[0] != kinds.INPUTS}
+        bits = {f: flows.solver.define("fact", shows(f), "Bool") for f in possible if f[0] != INPUTS}
 
         def is_bad(beginning: Beginning | None) -> str:
             history = beginning.history if beginning else frozenset()
@@ -142,13 +142,13 @@ def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Propert
     return missing
 
 
-def crashes(induction: Induction) -> Iterator[Solution]:
+def exceptions(induction: Induction) -> Iterator[Solution]:
     def encode(lens: Lens) -> Encoding:
         flows = induction.encode(lens, "no exception")
         line = flows.line()
-        return flows, [line], lambda _: flows.shows(line.last, (CRASHED, True))
+        return flows, [line], lambda _: flows.shows(line.last, (RAISED, True))
 
-    return _solutions(induction, Lens((CRASHED,)), encode)
+    return _solutions(induction, Lens((RAISED,)), encode)
 
 
 def stuck(induction: Induction, title: str, *, without_output: bool = False) -> Iterator[Solution]:

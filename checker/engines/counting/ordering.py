@@ -13,7 +13,7 @@ from checker.automaton.plan import Branch, Candidate, Moves, Plan
 from checker.automaton.slicing import Fact
 from checker.engines.counting.flows import Flows, Line, Snapshot
 from checker.model.instance import Instance
-from checker.model.properties import INPUTS
+from checker.model.run import INPUTS
 
 _MOST_ATTEMPTS = 3000
 
@@ -29,7 +29,7 @@ def candidate(
         fitting = [v for v in inputs_of(protocol, node.role) if Location(protocol.start_state(v), node.role) == node]
         fitting = [v for v in fitting if not history or v is None or (INPUTS, v) in history]
         inputs.append(fitting[position % len(fitting)])
-    faulty = faulty_senders(instance.faulty, instance.model._roles.keys() - {node.role for node in nodes})
+    faulty = faulty_senders(instance.faulty, instance.model.roles.keys() - {node.role for node in nodes})
 
     def between(early: Snapshot | None, late: Snapshot) -> Moves | None:
         counts = Counter(dict(enumerate(map(value, early.counts)))) if early else Counter(map(piece.place_of, nodes))

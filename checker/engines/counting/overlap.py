@@ -16,7 +16,7 @@ from checker.automaton.slicing import Lens
 from checker.engines.counting.flows import Flows, Line
 from checker.engines.counting.induction import Induction
 from checker.engines.smt.solver import every, some
-from checker.model.properties import HAS_OUTPUT
+from checker.model.run import HAS_OUTPUT
 from checker.model.values import ordered
 
 Starts = frozenset[Location]
@@ -32,8 +32,8 @@ def terminates_with_overlap(induction: Induction, title: str) -> bool:
         known = set(proof.good)
         for start in ordered(everything):
             proof.try_out(frozenset({start}))
-        for good, start in itertools.product(list(proof.good), [None, *ordered(everything)]):
-            if proof.try_out(everything if start is None else good | {start}) and proof.covers(everything):
+        for good, more in itertools.product(list(proof.good), [None, *ordered(everything)]):
+            if proof.try_out(everything if more is None else good | {more}) and proof.covers(everything):
                 return True
         if set(proof.good) == known:
             return False

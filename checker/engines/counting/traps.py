@@ -16,7 +16,7 @@ from checker.engines.counting.flows import Flows, Line
 from checker.engines.counting.induction import Induction, subsets
 from checker.engines.smt.solver import every, some
 from checker.errors import Undecided
-from checker.model.properties import HAS_OUTPUT
+from checker.model.run import HAS_OUTPUT
 
 Present = tuple[Location, ...]
 

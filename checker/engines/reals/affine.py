@@ -87,7 +87,7 @@ class Affine(Real):
 
     def __init__(self, weights: Mapping[Quantity, Fraction], constant: Fraction = Fraction(0)) -> None:
         kept = sorted(((quantity, weight) for quantity, weight in weights.items() if weight), key=repr)
-        self._form = Form(tuple(kept), constant)
+        self.form = Form(tuple(kept), constant)
 
     @staticmethod
     def of(quantity: Quantity) -> Affine:
@@ -96,15 +96,15 @@ class Affine(Real):
     def __add__(self, other: Any) -> Any:
         if (operand := form_of(other)) is None:
             return NotImplemented
-        weights = dict(self._form.weights)
+        weights = dict(self.form.weights)
         for quantity, weight in operand.weights:
             weights[quantity] = weights.get(quantity, 0) + weight
-        return Affine(weights, self._form.constant + operand.constant)
+        return Affine(weights, self.form.constant + operand.constant)
 
     def __mul__(self, other: Any) -> Any:
         if (operand := form_of(other)) is None:
             return NotImplemented
-        form, factor = (operand, self._form) if operand.weights else (self._form, operand)
+        form, factor = (operand, self.form) if operand.weights else (self.form, operand)
         if factor.weights:
             recorder.get().refuse("multiplies two real values")
         weights = {quantity: weight * factor.constant for quantity, weight in form.weights}
@@ -136,10 +136,10 @@ class Affine(Real):
         return NotImplemented if form_of(other) is None else -self + other
 
     def __ge__(self, other: Any) -> Any:
-        return NotImplemented if form_of(other) is None else recorder.get().at_least_zero((self - other)._form)
+        return NotImplemented if form_of(other) is None else recorder.get().at_least_zero((self - other).form)
 
     def __le__(self, other: Any) -> Any:
-        return NotImplemented if form_of(other) is None else recorder.get().at_least_zero((-self + other)._form)
+        return NotImplemented if form_of(other) is None else recorder.get().at_least_zero((-self + other).form)
 
     def __gt__(self, other: Any) -> Any:
         return NotImplemented if form_of(other) is None else not self <= other
@@ -181,7 +181,7 @@ def form_of(value: Any) -> Form | None:
     if isinstance(value, float):
         raise recorder.get().forker.refuse(float_error(str(value)))
     if isinstance(value, Affine):
-        return value._form
+        return value.form
     if isinstance(value, int | Fraction | Linear):
         return Form((), Fraction(value.numerator, value.denominator))
     return None

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from checker.engines.reals.affine import OWN
 from checker.engines.reals.encoding import Encoding, Question, Subject, View
 from checker.engines.reals.runs import Move, Plan
-from checker.engines.smt.solver import every, number, some, total
+from checker.engines.smt.solver import Formula, every, number, some, total
 from checker.limits import MAX_NODES
 
 UNIT_RANGE = "(and (= low 0.0) (= high 1.0))"
@@ -66,7 +66,7 @@ class Cohorts(Encoding):
         self.solver.add(f"(= top (ite (> {one} {other}) {one} {other}))")
         self.solver.add(f"(= bottom (ite (> {one} {other}) {other} {one}))")
 
-    def find(self, goal: str, *wishes: str) -> bool:
+    def find(self, goal: Formula, *wishes: str) -> bool:
         """Whether a run meets the goal. The solution also grants what wishes it can, and those for a readable run."""
         cohorts = list(itertools.chain(*self.rounds))
         spots = [number(spot, real=True) for spot in (-1, 0, 1, 2)]

@@ -13,7 +13,7 @@ from checker.budget import Budget
 from checker.engines.reals.affine import OWN, Count, Form, Quantity, Rank
 from checker.engines.reals.rounds import Round
 from checker.engines.reals.tracing import Branch
-from checker.engines.smt.legend import topic_of_rounds
+from checker.engines.smt.legend import Topic
 from checker.engines.smt.sizes import Sizes
 from checker.engines.smt.solver import Solver, every, number, some, total
 from checker.model.instance import Instance, Protocol
@@ -109,7 +109,7 @@ class Encoding:
         self.question = question
         self.round = subject.round
         self.on_mac = subject.protocol.network == "mac"
-        self.solver = Solver(subject.budget, subject.protocol.model._name, topic_of_rounds(subject, question))
+        self.solver = Solver(subject.budget, subject.protocol.model.name, topic_of_rounds(subject, question))
         self.sizes = Sizes(self.solver, subject.protocol, subject.sizes)
         self.low, self.high, self.top, self.bottom = (
             self.solver.declare(name, "Real") for name in ("low", "high", "top", "bottom")
@@ -143,3 +143,15 @@ class Encoding:
         count, quantity = Linear.of(("var", name)), self.subject.protocol.quantity
         self.solver.add(self.sizes.condition(lambda: count == max(0, math.floor(quantity(text, N, F)))))
         return name
+
+
+def topic_of_rounds(subject: Subject, question: Question) -> Topic:
+    who = "fault-free nodes" + (
+        f" that get their ACK after the first {question.after_acks}" if question.after_acks else ""
+    )
+    goals = {
+        "apart": f"No two {who} end {question.rounds} round(s) over {question.rate} of the earlier range apart.",
+        "outside": "No fault-free node ends a round outside the range of the fault-free values before it.",
+    }
+    goal = goals.get(question.kind, "No fault-free node is stuck in a round once every fault-free value has arrived.")
+    return Topic(subject.protocol, subject.sizes, goal=goal)

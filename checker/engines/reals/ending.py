@@ -14,13 +14,13 @@ from checker.engines.reals.runs import Player
 from checker.engines.reals.search import open_sizes, runs, shortened
 from checker.engines.smt.sizes import sizes_meeting
 from checker.engines.smt.solver import every
-from checker.errors import Undecided
+from checker.errors import OutOfBudget, Undecided
 from checker.model import properties as kinds
 from checker.model.expression import parse
 from checker.model.gate import call_model
 from checker.model.instance import Instance
+from checker.reference.configuration import IllegalStep
 from checker.reference.replay import replay
-from checker.reference.rules import IllegalStep
 from checker.trace.steps import Trace
 
 _PERIODS = (1, 2)
@@ -32,7 +32,7 @@ def round_count(subject: Subject) -> int:
     instance = (
         sizes if isinstance(sizes, Instance) else protocol.at(*next(sizes_meeting(protocol, sizes, subject.budget)))
     )
-    last, last_phase = instance.last_phase, protocol.model._last_phase
+    last, last_phase = instance.last_phase, protocol.model.last_phase
     assert last is not None and last_phase is not None
     if not isinstance(sizes, Instance):
         try:
@@ -42,7 +42,7 @@ def round_count(subject: Subject) -> int:
                     lambda _: bool(call_model("last_phase", "", last_phase, protocol.params(N, F)) == last)
                 )
             )
-        except Undecided:
+        except (Undecided, OutOfBudget):
             raise
         except Exception:  # it ran at a concrete size, so it is the symbolic one that it cannot take
             is_fixed = False
@@ -66,7 +66,7 @@ def prove_ending(subject: Subject, claim: kinds.EndsWithin) -> tuple[Proof, str]
 def _rates(subject: Subject, claim: kinds.EndsWithin, rounds: int) -> Iterator[Question]:
     """The rates that the model claims, and then the best that can be proved."""
     protocol = subject.protocol
-    for declared in protocol.model._properties.values():
+    for declared in protocol.model.properties.values():
         if isinstance(declared, kinds.Shrinks) and declared.after_acks is None:
             varies = parse(protocol.all_settings.get(declared.rate, declared.rate)).names
             if isinstance(subject.sizes, Instance) or not varies:

@@ -13,10 +13,10 @@ from checker.errors import Undecided
 from checker.model import properties as kinds
 from checker.model.expression import parse
 from checker.model.instance import Instance
-from checker.trace.steps import CRASH
+from checker.trace.steps import EXCEPTION
 
 Proof = Literal["proved", "vacuous"]
-NO_EXCEPTION = Question(CRASH, "raises")
+NO_EXCEPTION = Question(EXCEPTION, "raises")
 _BOUND_STEPS = 64
 
 

@@ -10,7 +10,7 @@ from checker.budget import Budget
 from checker.engines.reals.affine import OWN, Form, Quantity, Rank, outside_fragment
 from checker.engines.reals.tracing import Branch, branches, carries_own_value, same
 from checker.errors import Undecided
-from checker.model.definition import Rule
+from checker.model.description import Rule
 from checker.model.execution import Effect
 from checker.model.instance import Instance, Protocol
 
@@ -54,7 +54,7 @@ def quantities(form: Form) -> list[Quantity]:
 def trace_round(protocol: Protocol, sizes: Instance | str, budget: Budget) -> Round:
     """The model's round, or Undecided with the rule that does not fit."""
     protocol.start_state(Fraction(0))  # a mistake in it is an error, not a limit of the fragment
-    rules = list(protocol.model._rules.values())
+    rules = list(protocol.model.rules.values())
     for rule in rules:
         if rule.is_handler:
             raise _outside(rule, "is a handler")

@@ -8,11 +8,10 @@ from fractions import Fraction
 from typing import Any
 
 from checker.engines.reals.encoding import Subject
-from checker.model.execution import Effect, RuleCrashed
+from checker.model.execution import Effect, RuleRaised
 from checker.model.instance import Instance
 from checker.model.watchdog import watchdog
-from checker.reference.judge import round_values
-from checker.reference.rules import IllegalStep
+from checker.reference.configuration import IllegalStep
 from checker.reference.world import World
 from checker.trace.steps import Ack, Deliver, Fire, Lie, Path, Step, Trace
 
@@ -60,7 +59,7 @@ class Player:
         for moves in itertools.islice(itertools.cycle(self._plan.rounds), rounds):
             self._play_round(moves, "finishes")
             if moves is self._plan.rounds[-1]:
-                values = round_values(self._world, self._phase)
+                values = self._world.round_values(self._phase)
                 self._groups.sort(key=lambda group: values[group[0]])
                 self._origin = min(values.values())
                 self._scale = max(values.values()) - self._origin
@@ -115,12 +114,12 @@ class Player:
     def _update(self, node: int, move: Move, ending: str) -> None:
         if ending == "stuck":
             return
-        field, planned = str(self._world.instance.model._value), self._scaled(move.result)
+        field, planned = str(self._world.instance.model.value), self._scaled(move.result)
         with watchdog("a rule"):
             options = list(self._world.options(self._phase, node))
         for step, outcome in options:
             if ending == "raises":
-                fits = isinstance(outcome, RuleCrashed)
+                fits = isinstance(outcome, RuleRaised)
             else:
                 leave = outcome.leave if isinstance(outcome, Effect) else None
                 fits = leave is not None and getattr(leave.state, field, None) == planned

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -16,8 +15,8 @@ from checker.engines.smt.solver import every
 from checker.errors import Undecided
 from checker.limits import MAX_NODES
 from checker.model.instance import Instance
+from checker.reference.configuration import IllegalStep
 from checker.reference.replay import replay
-from checker.reference.rules import IllegalStep
 from checker.reference.shrink import shrink
 from checker.trace.steps import Trace
 
@@ -86,5 +85,6 @@ def rehearse(subject: Subject) -> None:
 
 def shortened(trace: Trace, budget: Budget) -> Trace:
     """Shrinking is quadratic and these runs have little to spare, so a long one is not worked through."""
-    soon = time.monotonic() + SHRINK_SECONDS
-    return shrink(trace, replace(budget, deadline=min(soon, budget.deadline or soon)))
+    brief = replace(budget)  # its own limits, so that the alarm does not take this deadline for the command's
+    with brief.turn(SHRINK_SECONDS):
+        return shrink(trace, brief)

@@ -14,12 +14,13 @@ from checker.budget import Budget
 from checker.engines.reals.affine import OWN, Affine, Comparison, Count, Form, Rank, Recorder, form_of, recorder
 from checker.engines.reals.witness import Traced, check_witnesses
 from checker.errors import ModelError, Refused
-from checker.model.definition import Rule
-from checker.model.execution import Effect, Execution, Numbers, RuleCrashed
+from checker.model.description import Rule
+from checker.model.execution import Effect, Execution, RuleRaised
 from checker.model.instance import Instance, Params, Protocol
 from checker.model.purity import Diverged, not_deterministic
+from checker.model.reader import Numbers
 from checker.model.repeatable import depends_on_order, in_order, other_orders, watch_order
-from checker.model.values import drop_cached
+from checker.model.values import Message, Number, State, Value, drop_cached
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Branch:
 class _Tracer(Execution, Numbers):
     """The inbox is one bag, known by its size and its ranked values."""
 
-    def __init__(self, protocol: Protocol, params: Params, rule: Rule, message: Any, log: Recorder) -> None:
+    def __init__(self, protocol: Protocol, params: Params, rule: Rule, message: Message, log: Recorder) -> None:
         super().__init__(protocol.model, params, rule)
         self.message = message  # what the node has broadcast in this round, or None
         self.log = log
@@ -52,7 +53,7 @@ class _Tracer(Execution, Numbers):
         self.asked: list[Rank] = []
         self.flow = Flow()
 
-    def numbers(self, kind: type, distinct: bool, first: Any) -> Numbers:
+    def numbers(self, kind: type, distinct: bool, first: Number) -> Numbers:
         if self.message is not None and kind is not type(self.message):
             self.log.refuse(f"reads {kind.__name__}, which is not the message of the round")
         request = bool(distinct), None if first is None else self._count(first)
@@ -67,30 +68,30 @@ class _Tracer(Execution, Numbers):
                 self.bag_size, self.first = first, request[1]
         return self
 
-    def size(self, senders: Any = None) -> Any:
+    def size(self, senders: Any = None) -> Number:
         return self.bag_size
 
-    def ranked(self, rank: Any, from_top: bool) -> Affine:
+    def ranked(self, rank: Number, from_top: bool) -> Affine:
         quantity = Rank(self._count(rank), from_top)
         self.ranks[quantity] = None
         self.asked.append(quantity)
         return Affine.of(quantity)
 
-    def has_sent(self, message: Any) -> bool:
+    def has_sent(self, message: Message) -> bool:
         return bool(message == self.message)
 
-    def has_ack(self, message: Any) -> bool:
+    def has_ack(self, message: Message) -> bool:
         # The main thread runs only when it has every ACK.
         return self.has_sent(message)
 
-    def _count(self, value: Any) -> Count:
+    def _count(self, value: Value) -> Count:
         if isinstance(value, int):
             return Count((), int(value))
         if not isinstance(value, Linear) or value.whole()[2] != 1:
             self.log.refuse("uses a rank or a count that may not be a whole number")
         return Count(*value.whole()[:2])
 
-    def _effect(self, state: Any, result: Any) -> Effect:
+    def _effect(self, state: State, result: Any) -> Effect:
         self.log.in_model_code = False
         return super()._effect(state, result)
 
@@ -109,7 +110,7 @@ def branches(
 ) -> list[Branch]:
     """The rule's paths at the start of a round, or after the step `sent`."""
 
-    what, purity = f"rule {rule.name}", protocol.model._purity
+    what, purity = f"rule {rule.name}", protocol.model.purity
     instance = sizes if isinstance(sizes, Instance) else None
     key = (what, "reals", sent is None, instance and (instance.n, instance.f), tuple(protocol.all_settings.items()))
 
@@ -166,7 +167,7 @@ def _follow(tracer: _Tracer, protocol: Protocol, sent: Effect | None) -> Branch:
         effect = tracer.flow.record(tracer.run, state)
         if effect and effect.leave:
             result = _handed_on(protocol, effect.leave.state, log)
-    except (RuleCrashed, ModelError) as raised:
+    except (RuleRaised, ModelError) as raised:
         if isinstance(raised, Refused):
             raise
         # The path may be impossible, or the error may come from tracing. A concrete run decides.
@@ -187,15 +188,15 @@ def _follow(tracer: _Tracer, protocol: Protocol, sent: Effect | None) -> Branch:
     )
 
 
-def _handed_on(protocol: Protocol, state: Any, log: Recorder) -> Form:
+def _handed_on(protocol: Protocol, state: State, log: Recorder) -> Form:
     """The next value. It has to be all that the node remembers, so that every round is like the first."""
     log.in_model_code = True
-    value = getattr(state, str(protocol.model._value), None)
+    value = getattr(state, str(protocol.model.value), None)
     if isinstance(value, int):  # halving it in the next round would give a float
         log.refuse(f"hands on the int {value}, where a round begins with a Fraction")
     form = form_of(value)
     if form is None or not same(state, protocol.start_state(value)):
-        log.refuse(f"carries more into the next round than the number in {protocol.model._value!r}")
+        log.refuse(f"carries more into the next round than the number in {protocol.model.value!r}")
     return form
 
 
@@ -212,6 +213,6 @@ def same(one: Any, other: Any) -> bool:
     return bool(one == other)
 
 
-def carries_own_value(message: Any) -> bool:
+def carries_own_value(message: Message) -> bool:
     values = [getattr(message, part.name) for part in fields(message)]
     return len(values) == 1 and same(values[0], Affine({OWN: Fraction(1)}))

@@ -12,10 +12,11 @@ from checker.automaton.linear import Atom, Term
 from checker.automaton.witness import Inequality, TooHard, rationals, value_of, whole_numbers
 from checker.engines.reals.affine import OWN, Affine, Comparison, Count, Quantity, Rank, form_of
 from checker.errors import ByzcheckError
-from checker.model.definition import Rule
-from checker.model.execution import Effect, Execution, Numbers, RuleCrashed
+from checker.model.description import Rule
+from checker.model.execution import Effect, Execution, RuleRaised
 from checker.model.instance import Instance, Params, Protocol
 from checker.model.purity import Diverged
+from checker.model.reader import Numbers
 from checker.model.values import drop_cached, rebuilt
 
 _TERMS: tuple[Term, ...] = (("var", "n"), ("var", "f"), ("size",), ("copies",))
@@ -110,14 +111,14 @@ def check_witnesses(protocol: Protocol, instance: Instance | None, traced: Trace
 
 def _check(protocol: Protocol, params: Params, traced: Traced, point: _Point) -> None:
     rule, flow, expected = traced.rule, Flow(), point.real(traced.effect)
-    purity, what = protocol.model._purity, f"rule {rule.name}"
+    purity, what = protocol.model.purity, f"rule {rule.name}"
     state = point.real(traced.sent.state) if traced.sent else protocol.start_state(point.reals[OWN])
     purity.forget("start", rule.where)
 
     def run() -> Effect | str | None:
         try:
             return _Witness(protocol, params, traced, point).run(state)
-        except RuleCrashed:
+        except RuleRaised:
             return "raises"
 
     def compared() -> Any:

@@ -55,13 +55,15 @@ class Search:
         self._seen = Store(program.words, budget)
         self._expanded = self._projected = self._saved = self._counted = 0
         self._next_save = time.monotonic() + _SAVE_EVERY_SECONDS
-        self._file = budget.checkpoint and checkpoint.search_file(budget.checkpoint, program.fingerprint, first_state)
+        self._file = budget.options.checkpoint and checkpoint.search_file(
+            budget.options.checkpoint, program.fingerprint, first_state
+        )
         if self._file and self._file.exists():
             rows, origins, self._expanded = checkpoint.restore(self._file)
             self.states.add(rows, origins)
             self._saved = self._expanded
         if self._file:
-            budget.savers.append(WeakMethod(self._save))
+            budget.progress.savers.append(WeakMethod(self._save))
 
     def outcomes(self) -> Iterator[Outcome]:
         """Each different outcome, as soon as the search reaches it."""
@@ -136,7 +138,7 @@ class Search:
         end = min(begin + _CHUNK, self._expanded if begin < self._expanded else self.states.size)
         # Copies, because the store grows and moves while the workers are busy.
         pieces = [(low, self.states.rows[low : min(low + _PIECE, end)].copy()) for low in range(begin, end, _PIECE)]
-        side_by_side = self.budget.workers > 1 and len(pieces) > 1
+        side_by_side = self.budget.options.workers > 1 and len(pieces) > 1
         for outcomes, batches in self._take_side_by_side(pieces) if side_by_side else map(self._take_piece, pieces):
             self._seen.add(*outcomes)
             for batch in batches:
@@ -145,7 +147,7 @@ class Search:
 
     def _take_side_by_side(self, pieces: list[tuple[int, Array]]) -> Iterator[_Taken]:
         with alarm.protected():  # the pool outlives this search, so none of its locks may stay taken
-            results = _pool(self.budget.workers).map(self._take_piece, pieces)
+            results = _pool(self.budget.options.workers).map(self._take_piece, pieces)
         for _ in pieces:
             with alarm.protected():
                 taken = next(results)
@@ -162,7 +164,7 @@ class Search:
         """Sound after a cancellation too: a row is whole before `size` counts it, and `_expanded` moves last."""
         if self._file and self._expanded > self._saved:
             began, size = time.monotonic(), self.states.size
-            with alarm.protected(), self.budget.while_saving():
+            with alarm.protected(), self.budget.progress.while_saving():
                 checkpoint.save(self._file, self.states.rows[:size], self.states.origins[:size], self._expanded)
                 self._saved = self._expanded
             self._next_save = time.monotonic() + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - began))

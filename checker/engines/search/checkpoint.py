@@ -29,13 +29,13 @@ def claim_folder(folder: Path, instance: Instance, phases: int | None, budget: B
     wanted: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
-        "model": hashlib.sha256(instance.model._source.encode()).hexdigest(),
+        "model": hashlib.sha256(instance.model.source.encode()).hexdigest(),
         "size": [instance.n, instance.f, instance.faulty],
         "network": protocol.network,
         "coin": protocol.coin,
         "parameters": protocol.all_settings,
         "phases": phases,
-        "reductions": sorted(budget.without),
+        "reductions": sorted(budget.options.without),
     }
     check_writable(folder)
     manifest = folder / "checkpoint.json"

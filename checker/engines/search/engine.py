@@ -4,44 +4,45 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
-from checker.automaton.build import GRID, Style
+from checker.automaton.build import Style
 from checker.automaton.graph import STOP, Automaton
 from checker.automaton.plan import Candidate
 from checker.automaton.questions import needs_history
 from checker.budget import Budget
-from checker.engines.finite import Engine, confirmed
+from checker.engines.finite import FiniteEngine
+from checker.engines.interface import confirmed
 from checker.engines.search import game, overlap, suspects
 from checker.engines.search.lagging import LaggingGame
 from checker.engines.search.layers import Layers
-from checker.errors import OutOfBudget, Undecided
+from checker.errors import Undecided
 from checker.model import properties as kinds
 from checker.model.instance import Instance
-from checker.model.properties import Key, Property
-from checker.model.values import show
-from checker.reference.judge import violation
+from checker.model.properties import Property
+from checker.model.run import Key
 from checker.reference.replay import world_after
 from checker.reference.search import first_run
-from checker.trace.steps import CRASH, Trace
+from checker.trace.steps import EXCEPTION, Trace
 
 Suspects = Callable[[Layers], Iterator[Candidate]]
 _CANDIDATES_PER_LEVEL = 100
 _LAST_RESORT_STATES = 30_000
 
 
-class Explicit(Engine):
+class Explicit(FiniteEngine):
     name = "explicit"
 
     def __init__(self, instance: Instance, phases: int | None, budget: Budget) -> None:
-        super().__init__(instance.protocol, instance, (phases or 1) if instance.model._is_numeric else phases, budget)
+        super().__init__(instance.protocol, instance, phases, budget)
         self.instance = instance
         self._layers: dict[tuple[Style, bool], Layers] = {}
         self._stuck: dict[int | None, Trace | None] = {}
 
     def layers(self, style: Style | None = None) -> Layers:
         style = style or Style(phases=self.phases)
-        por = "por" not in self.budget.without
+        por = "por" not in self.budget.options.without
         key = (replace(style, late_ack=style.late_ack and por), por and not style.memory)
         if key not in self._layers:
             self._layers[key] = Layers(self.instance, self.budget, *key)
@@ -52,7 +53,7 @@ class Explicit(Engine):
         return self.layers().automaton()
 
     def counterexample(self, claim: Property) -> Trace | None:
-        if "lazy-delivery" in self.budget.without:
+        if "lazy-delivery" in self.budget.options.without:
             return self._unreduced(claim)
         match claim:
             case kinds.Predicate():
@@ -65,12 +66,7 @@ class Explicit(Engine):
                 )
             case kinds.Termination():
                 return self._endless_run(claim)
-            case kinds.StaysInRange() | kinds.Shrinks():
-                style = Style()
-                if isinstance(claim, kinds.Shrinks) and claim.after_acks is not None:
-                    style = Style(late_ack=False, first_movers=int(self.instance.quantity(claim.after_acks)))
-                return self._refine(claim, lambda layers: suspects.out_of_range(layers, claim, self.phases or 1), style)
-        raise Undecided("a grid does not reach the last round; use --engine z3")
+        raise Undecided(f"the search does not decide {claim.name}")
 
     def game_style(self, phases: int | None = None) -> Style:
         """Where no node has a choice to make as it calls the coin, the games share the other questions' automaton."""
@@ -78,8 +74,8 @@ class Explicit(Engine):
         has_choices = self.protocol.coin == "hidden" and self.layers(plain).automaton().has_choice_at_coin
         return replace(plain, commits=has_choices)
 
-    def survives_overlap(self, claim: kinds.Binding | kinds.Termination, *, holds_rigidly: bool) -> bool:
-        if "lazy-delivery" in self.budget.without:
+    def survives_overlap(self, claim: kinds.Game, *, holds_rigidly: bool) -> bool:
+        if "lazy-delivery" in self.budget.options.without:
             return False
         style = self.game_style(self.phases if isinstance(claim, kinds.Binding) else None)
         automaton = self.layers(style).automaton()
@@ -91,11 +87,11 @@ class Explicit(Engine):
             )
         if not holds_rigidly:
             can_lose = any(at.leave == STOP and not at.has_output for at in automaton.locations)
-            if can_lose or automaton.can_loop or self._crash_within(None) or self._stuck_run(claim, None):
+            if can_lose or automaton.can_loop or self._raising_within(None) or self._stuck_run(claim, None):
                 return False
         return any(not game.trap(overlap.OverlapGame(each, quick=not holds_rigidly).solve()) for each in levels)
 
-    def lagging_run(self, claim: kinds.Binding | kinds.Termination) -> Trace | None:
+    def lagging_run(self, claim: kinds.Game) -> Trace | None:
         from checker.engines.search.splice import splice
 
         style = self.game_style(self.phases if isinstance(claim, kinds.Binding) else None)
@@ -110,17 +106,15 @@ class Explicit(Engine):
                 break
         return None
 
-    def crash(self) -> Trace | None:
-        """Over the reals it looks as far as any property does."""
-        claims = self.protocol.model._properties.values()
-        further = max((claim.rounds - 1 for claim in claims if isinstance(claim, kinds.Shrinks)), default=0)
-        return self._crash_within(self.phases and self.phases + further)
+    def raising_run(self) -> Trace | None:
+        return self._raising_within(self.phases)
 
-    def _crash_within(self, phases: int | None) -> Trace | None:
+    def _raising_within(self, phases: int | None) -> Trace | None:
+        return self._find_exception(phases) if self.layers(Style(phases=phases)).automaton().can_raise else None
+
+    def _find_exception(self, phases: int | None) -> Trace | None:
         style = Style(phases=phases)
-        if not self.layers(style).automaton().can_crash and not self.protocol.model._is_numeric:
-            return None
-        return self._refine(Property(CRASH, "", ""), lambda layers: suspects.crashes(layers, phases), style)
+        return self._refine(Property(EXCEPTION, "", ""), lambda layers: suspects.exceptions(layers, phases), style)
 
     def never_shown(self, keys: Iterable[Key], reader: Property) -> list[Key]:
         return suspects.never_shown(self.layers(), keys, reader, self.phases)
@@ -130,13 +124,6 @@ class Explicit(Engine):
             return any(suspects.where_predicate_is(truth, self.layers(), claim, keys, self.phases, is_goal=True))
 
         return self.with_keys(claim, search)
-
-    def coverage(self, claim: Property, is_rigid: bool) -> list[str]:
-        if not self.protocol.model._is_numeric:
-            return super().coverage(claim, is_rigid)
-        rounds = (self.phases or 1) + (claim.rounds - 1 if isinstance(claim, kinds.Shrinks) else 0)
-        lies = "lies among a round's values and one beyond each end"
-        return [f"inputs on the grid {show(frozenset(GRID))}, {lies}", f"the first {rounds} round(s)"]
 
     def _predicate(self, claim: kinds.Predicate, keys: tuple[Key, ...]) -> Trace | None:
         def find(layers: Layers) -> Iterator[Candidate]:
@@ -155,7 +142,7 @@ class Explicit(Engine):
         return trace and replace(trace, property=claim.name)
 
     def _endless_run(self, claim: kinds.Termination) -> Trace | None:
-        if self.phases is not None and self._crash_within(None):
+        if self.phases is not None and self._raising_within(None):
             raise Undecided("a rule raises an exception in a later phase; leave out --phases to see the run")
         has_phases = self.automaton.has_phases
         stuck = self._stuck_run(claim, None) if has_phases else None
@@ -184,23 +171,18 @@ class Explicit(Engine):
                     return trace
             if not tried:
                 return None
-        try:
-            with self.budget.at_most(_LAST_RESORT_STATES):
-                if trace := self._unreduced(claim):
-                    return trace
-        except OutOfBudget:
-            raise
-        except Undecided:
-            pass
+        with suppress(Undecided), self.budget.at_most(_LAST_RESORT_STATES):
+            if trace := self._unreduced(claim):
+                return trace
         raise Undecided("the reduced search has counterexamples, but none that it tried can really happen")
 
     def _unreduced(self, claim: Property) -> Trace | None:
-        if isinstance(claim, kinds.Binding | kinds.Termination):
+        if claim.shape != "run":
             raise Undecided("the unreduced search looks at one run at a time; this property needs lazy delivery")
         phases = self.phases or (2 if self.automaton.has_phases else 1)
-        is_crash = claim.name == CRASH
+        raises = claim.name == EXCEPTION
         trace = first_run(
-            self.instance, claim.name, lambda w: w.crash if is_crash else violation(w, claim), phases, self.budget
+            self.instance, claim.name, lambda w: w.error if raises else claim.violation(w), phases, self.budget
         )
         if not trace and self.phases is None and self.automaton.has_phases:
             raise Undecided("the unreduced search needs a bound: give --phases")
@@ -211,4 +193,4 @@ def _shows(trace: Trace, claim: Property) -> bool:
     """Termination asks about progress whether or not the model declares it."""
     if not isinstance(claim, kinds.Progress):
         return bool(confirmed(trace))
-    return bool(violation(world_after(trace), claim))
+    return bool(claim.violation(world_after(trace)))

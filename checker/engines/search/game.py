@@ -18,7 +18,8 @@ from checker.engines.search.layers import Layers, Start
 from checker.engines.search.reach import Reach
 from checker.engines.search.suspects import candidate, coarse_first, in_any_phase
 from checker.errors import Undecided
-from checker.model.properties import HAS_OUTPUT, Binding
+from checker.model.properties import Binding
+from checker.model.run import HAS_OUTPUT
 
 PLAY = Lens((HAS_OUTPUT,), ends=True, tosses=True)
 

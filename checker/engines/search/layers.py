@@ -21,7 +21,7 @@ from checker.budget import Budget
 from checker.engines.search.breadth_first import Outcome, Search
 from checker.engines.search.tables import Program
 from checker.model.instance import Instance
-from checker.model.values import sort_key
+from checker.model.values import Value, sort_key
 
 # The most recent searches stay in memory, for other properties and for the way back to a counterexample.
 _SEARCHES_KEPT = 100
@@ -35,7 +35,7 @@ class Start:
     nodes: tuple[Location, ...]
     history: Hashable = None
     phase: int = field(default=0, compare=False)
-    inputs: tuple[Any, ...] = field(default=(), compare=False)  # of the first phase, in the order of its nodes
+    inputs: tuple[Value, ...] = field(default=(), compare=False)  # of the first phase, in the order of its nodes
     origin: tuple[Start, Lens, int] | None = field(default=None, compare=False)  # the state that ends the phase before
 
     @property
@@ -55,7 +55,7 @@ class Layers:
         self.budget = budget
         self.style = style
         self.por = por
-        self._is_rough = False
+        self.is_rough = False
         self._automata = {0: build(instance, budget, style)}
         self._slices: dict[tuple[Automaton, Lens], Slice] = {}
         self._programs: dict[tuple[Slice, frozenset[str]], Program] = {}
@@ -65,7 +65,7 @@ class Layers:
     @property
     def can_be_rough(self) -> bool:
         """Whether there are guards that a first attempt could drop."""
-        is_allowed = "dead-data" not in self.budget.without and not self.instance.model._is_numeric
+        is_allowed = "dead-data" not in self.budget.options.without and not self.instance.model.is_numeric
         return is_allowed and bool(self.slice(Lens(coarse=True)).dropped)
 
     def rough(self) -> Layers:
@@ -74,23 +74,23 @@ class Layers:
         Where all nodes start alike it keeps them: such a phase is cheap, and tends to depend on them.
         """
         twin = copy.copy(self)
-        twin._is_rough = True
+        twin.is_rough = True
         return twin
 
     def automaton(self, phase: int = 0) -> Automaton:
-        return self._automata[phase if self.instance.model._is_numeric else 0]
+        return self._automata[phase if self.instance.model.is_numeric else 0]
 
     def slice(self, lens: Lens, phase: int = 0) -> Slice:
         key = (self.automaton(phase), lens)
         if key not in self._slices:
-            self._slices[key] = Slice(*key, merge="dead-data" not in self.budget.without)
+            self._slices[key] = Slice(*key, merge="dead-data" not in self.budget.options.without)
         return self._slices[key]
 
     def search(self, start: Start, lens: Lens, coin: int | None = None) -> Search:
-        if self._is_rough and lens.ends and len({node.state for node in start.nodes} - {None}) > 1:
+        if self.is_rough and lens.ends and len({node.state for node in start.nodes} - {None}) > 1:
             lens = replace(lens, coarse=True)
         piece = self.slice(lens, start.phase)
-        faulty_roles = frozenset(self.instance.model._roles) - {node.role for node in start.nodes}
+        faulty_roles = frozenset(self.instance.model.roles) - {node.role for node in start.nodes}
         if (piece, faulty_roles) not in self._programs:
             program = Program(piece, self.instance, sorted(faulty_roles), self.budget, self.por)
             self._programs[piece, faulty_roles] = program
@@ -111,7 +111,7 @@ class Layers:
         protocol = self.instance.protocol
         options = {
             role: [(Location(protocol.start_state(value), role), value) for value in inputs_of(protocol, role)]
-            for role in (None, *protocol.model._roles)
+            for role in (None, *protocol.model.roles)
         }
         starts = []
         for chosen in self._assignments(options):
@@ -123,7 +123,7 @@ class Layers:
     def all_starts(self, with_late: bool) -> Iterator[Start]:
         """Every configuration of states that some phase might begin with, reachable or not."""
         usable = [start for start in self.automaton().plain_starts if with_late or not start.is_late]
-        options = {role: [s for s in usable if s.role == role] for role in (None, *self.instance.model._roles)}
+        options = {role: [s for s in usable if s.role == role] for role in (None, *self.instance.model.roles)}
         for nodes in self._assignments(options):
             if any(node.is_waiting for node in nodes):
                 yield Start(self.canonical(nodes), phase=1)
@@ -144,7 +144,7 @@ class Layers:
             if phase == phases or not self.automaton(phase - 1).has_phases:
                 return
             following = []
-            if self.instance.model._is_numeric:  # each round has its own grid
+            if self.instance.model.is_numeric:  # each round has its own grid
                 seen.clear()
             for start in layer:
                 for outcome in self.search(start, lens).outcomes():
@@ -155,7 +155,7 @@ class Layers:
                         following.append(after)
             if not (layer := sorted(following, key=_most_mixed_first)):
                 return
-            if self.instance.model._is_numeric and phase not in self._automata:
+            if self.instance.model.is_numeric and phase not in self._automata:
                 roots = dict.fromkeys(node for start in layer for node in start.nodes)
                 self._automata[phase] = build(self.instance, self.budget, self.style, self.canonical(roots))
 
@@ -176,7 +176,7 @@ class Layers:
         return tuple(sorted(nodes, key=self._key))
 
     def _known(self, start: Location) -> Location:
-        return start if self.instance.model._is_numeric else self.automaton().start_like(start)
+        return start if self.instance.model.is_numeric else self.automaton().start_like(start)
 
     def _key(self, node: Location) -> Any:
         if node not in self._order:

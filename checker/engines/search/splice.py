@@ -17,7 +17,8 @@ from checker.budget import Budget
 from checker.engines.realise import Enter, Spurious, holders, play, start_of
 from checker.engines.search.lagging import Turn
 from checker.model.instance import Instance
-from checker.reference.rules import IllegalStep
+from checker.model.values import Value
+from checker.reference.configuration import IllegalStep
 from checker.reference.world import World
 from checker.trace.steps import Fire, Loop, Path, Step, Trace
 
@@ -120,7 +121,7 @@ def _renamed(steps: Sequence[Step | Enter], phase: int, names: Sequence[int]) ->
     def name(node: int) -> int:
         return names[node] if node < len(names) else node
 
-    def choice(value: Any) -> Any:
+    def choice(value: Value) -> Any:
         return {"nodes": sorted(map(name, value["nodes"]))} if isinstance(value, dict) and "nodes" in value else value
 
     def renamed(step: Step) -> Step:

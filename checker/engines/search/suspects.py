@@ -13,11 +13,11 @@ from checker.automaton import questions
 from checker.automaton.counting import Sender, can_rest, faulty_senders
 from checker.automaton.graph import Rest
 from checker.automaton.plan import Candidate, Plan
-from checker.automaton.slicing import CRASHED, Fact, Lens, RestLabel
+from checker.automaton.slicing import RAISED, Fact, Lens, RestLabel
 from checker.engines.search.breadth_first import Outcome
 from checker.engines.search.layers import Layers, Start
 from checker.model import properties as kinds
-from checker.model.properties import HAS_OUTPUT, INPUTS, OUTPUTS, Key
+from checker.model.run import HAS_OUTPUT, INPUTS, OUTPUTS, Key
 
 Test = Callable[[Start, Outcome], bool]
 Finder = Callable[[Start], Iterator[Plan]]
@@ -62,7 +62,7 @@ def in_any_phase(
         yield from (candidate(layers, start, plan) for plan in find(start))
     if phases == 1 or not layers.automaton().has_phases:
         return
-    if not layers.instance.model._is_numeric and phases is None:
+    if not layers.instance.model.is_numeric and phases is None:
         tried = set(firsts)
         if not any(any(find(start)) for start in layers.all_starts(with_late) if start not in tried):
             return
@@ -127,8 +127,8 @@ def never_shown(layers: Layers, keys: Iterable[Key], reader: kinds.Property, pha
     return missing
 
 
-def crashes(layers: Layers, phases: int | None) -> Iterator[Candidate]:
-    find = finder(layers, Lens((CRASHED,)), lambda _, outcome: bool(outcome.facts))
+def exceptions(layers: Layers, phases: int | None) -> Iterator[Candidate]:
+    find = finder(layers, Lens((RAISED,)), lambda _, outcome: bool(outcome.facts))
     return in_any_phase(layers, find, phases, with_late=True)
 
 
@@ -159,7 +159,7 @@ def _rest_test(layers: Layers) -> Test:
     def rests(rest: Rest, senders: frozenset[tuple[Sender, int]]) -> bool:
         layers.budget.check_time()
         delivered = Counter(dict(senders))
-        faulty_roles = instance.model._roles.keys() - {sender.role for sender in delivered}
+        faulty_roles = instance.model.roles.keys() - {sender.role for sender in delivered}
         return can_rest(rest, delivered, faulty_senders(instance.faulty, faulty_roles))
 
     def is_at_rest(_: Start, outcome: Outcome) -> bool:
@@ -173,8 +173,8 @@ def _rest_test(layers: Layers) -> Test:
 
 def out_of_range(layers: Layers, claim: kinds.StaysInRange | kinds.Shrinks, phases: int) -> Iterator[Candidate]:
     """Over a grid, for the stretches of rounds that begin in the first `phases`."""
-    instance, field = layers.instance, str(layers.instance.model._value)
-    rounds = claim.rounds if isinstance(claim, kinds.Shrinks) else 1
+    instance, field = layers.instance, str(layers.instance.model.value)
+    rounds = claim.span
 
     def hulls(start: Start) -> tuple[tuple[Fraction, Fraction], ...]:
         """The range at the start of each round of the stretch so far."""

@@ -99,7 +99,7 @@ class Program:
             slot_mask=(1 << place_bits) - 1,
             facts_mask=(4 << len(self._fact_bits)) - 1,
             hull_mask=self.fact_mask(self._fact_bits) if self._only_extremes_matter() else 0,
-            symmetric="symmetry" not in self._budget.without,
+            symmetric="symmetry" not in self._budget.options.without,
             most_successors=nodes * max(map(len, rows)),
             label=_array(-1 if hidden and label is None else self.labels.index(label) for label in piece.labels),
             move_range=_ranges(rows),
@@ -116,8 +116,8 @@ class Program:
         )
 
     def _only_extremes_matter(self) -> bool:
-        about_values = all(key == ("after", self._instance.model._value) for key, _ in self._fact_bits)
-        return about_values and "dead-data" not in self._budget.without
+        about_values = all(key == ("after", self._instance.model.value) for key, _ in self._fact_bits)
+        return about_values and "dead-data" not in self._budget.options.without
 
     def _rows(self, place: int, move: Move) -> list[tuple[int, ...]]:
         reader = self.slice.senders[place]._replace(must=self.slice.senders[place].must | move.acks)

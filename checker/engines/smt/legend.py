@@ -6,16 +6,12 @@ import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from checker.automaton.counting import Sender
 from checker.automaton.slicing import Move, Slice
 from checker.model.instance import Instance, Protocol
 from checker.model.values import show
 from checker.scope import scope
-
-if TYPE_CHECKING:
-    from checker.engines.reals.encoding import Question, Subject
 
 Description = str | Callable[[], str]  # a function is called only if a file is written
 
@@ -94,28 +90,16 @@ class Topic:
     goal: str = ""  # what `unsat` shows, if the obligation's name does not say
 
 
-def topic_of_rounds(subject: Subject, question: Question) -> Topic:
-    who = "fault-free nodes" + (
-        f" that get their ACK after the first {question.after_acks}" if question.after_acks else ""
-    )
-    goals = {
-        "apart": f"No two {who} end {question.rounds} round(s) over {question.rate} of the earlier range apart.",
-        "outside": "No fault-free node ends a round outside the range of the fault-free values before it.",
-    }
-    goal = goals.get(question.kind, "No fault-free node is stuck in a round once every fault-free value has arrived.")
-    return Topic(subject.protocol, subject.sizes, goal=goal)
-
-
 def header(title: str, obligation: str, topic: Topic | None, asked_for: str, names: Iterable[str]) -> Iterator[str]:
     lines = [f"{title}: {obligation}", ""]
     words = _OBLIGATIONS.get(obligation) or (topic and topic.goal) or obligation
     if topic:
         protocol, model = topic.protocol, topic.protocol.model
         settings = ", ".join(f"{name}={value}" for name, value in protocol.all_settings.items())
-        claim = model._properties.get(asked_for)
+        claim = model.properties.get(asked_for)
         phases = "any phase" if topic.phases is None else f"the first {topic.phases} phase(s)"
         lines += [
-            f"Model: {model._name}",
+            f"Model: {model.name}",
             f"Property: {claim.name} ({type(claim).__name__})" if claim else f"Asked for: {asked_for or title}",
             f"Scope: {scope(protocol, topic.sizes, phases)}",
             f"Settings: {settings or 'no parameters'}; coin={protocol.coin}; round_rigid={protocol.round_rigid}",

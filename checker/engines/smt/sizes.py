@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from checker.automaton.linear import Atom, F, Linear, N, Term, Terms, condition_paths
 from checker.budget import Budget
-from checker.engines.smt.solver import Solver, every, number, some, times, total
+from checker.engines.smt.solver import Formula, Solver, every, number, some, times, total
 from checker.errors import ByzcheckError
 from checker.limits import MAX_NODES
 from checker.model.expression import parse
@@ -21,7 +21,7 @@ class Sizes:
         for name in ("n", "f", "faulty"):
             solver.natural(name)
         solver.define("correct", "(- n faulty)")
-        solver.add(f"(and (> n f) (> correct 0) (>= n {len(protocol.model._roles)}))")
+        solver.add(f"(and (> n f) (> correct 0) (>= n {len(protocol.model.roles)}))")
         if isinstance(sizes, Instance):
             relation = "=" if len(sizes.fault_counts) == 1 else "<="
             solver.add(f"(and (= n {sizes.n}) (= f {sizes.f}) ({relation} faulty {sizes.faulty}))")
@@ -50,7 +50,7 @@ class Sizes:
         return count(term)
 
     def smallest(
-        self, formula: str = "true", is_possible: Callable[[str], bool] | None = None
+        self, formula: Formula = "true", is_possible: Callable[[str], bool] | None = None
     ) -> tuple[int, int] | None:
         """The least n, and with it the least f, for which the assertions and the formula can hold."""
         solver, is_possible = self.solver, is_possible or self.solver.is_possible

@@ -16,6 +16,8 @@ from checker.engines.smt.legend import Description, Topic, comment, header
 from checker.errors import Undecided
 from checker.files import file_stem, write_new
 
+Formula = str  # SMT-LIB text: a term of any sort
+
 # Without a time limit from the user, one query may take this long before another engine gets its turn.
 QUERY_SECONDS = 60
 # What a query may take before it starts afresh, in Z3's own steps. These do not depend on the machine.
@@ -24,7 +26,7 @@ _QUICK_TO_READ = 1 << 18  # characters
 _MEMORY_TO_SPARE = 1 << 25
 
 
-def number(value: int | Fraction, *, real: bool = False) -> str:
+def number(value: int | Fraction, *, real: bool = False) -> Formula:
     if value < 0:
         return f"(- {number(-value, real=real)})"
     if value.denominator != 1:
@@ -32,24 +34,24 @@ def number(value: int | Fraction, *, real: bool = False) -> str:
     return f"{value.numerator}.0" if real else str(value.numerator)
 
 
-def _joined(operator: str, parts: Iterable[str], neutral: str) -> str:
+def _joined(operator: str, parts: Iterable[Formula], neutral: str) -> str:
     listed = [part for part in parts if part != neutral]
     return f"({operator} {' '.join(listed)})" if len(listed) > 1 else listed[0] if listed else neutral
 
 
-def total(parts: Iterable[str]) -> str:
+def total(parts: Iterable[Formula]) -> Formula:
     return _joined("+", parts, "0")
 
 
-def every(parts: Iterable[str]) -> str:
+def every(parts: Iterable[Formula]) -> Formula:
     return _joined("and", parts, "true")
 
 
-def some(parts: Iterable[str]) -> str:
+def some(parts: Iterable[Formula]) -> Formula:
     return _joined("or", parts, "false")
 
 
-def times(factor: int, term: str) -> str:
+def times(factor: int, term: Formula) -> Formula:
     return "0" if factor == 0 or term == "0" else term if factor == 1 else f"(* {number(factor)} {term})"
 
 
@@ -83,7 +85,7 @@ class Solver:
         name = hint if hint not in self._sorts else f"{hint}_{len(self._sorts)}"
         self._sorts[name] = sort
         self._lines.append(f"(declare-const {name} {sort})")
-        if description and self.budget.emit_smt:
+        if description and self.budget.options.emit_smt:
             self._descriptions[self._lines[-1]] = description
         return name
 
@@ -92,12 +94,12 @@ class Solver:
         self.add(f"(>= {name} 0)")
         return name
 
-    def define(self, hint: str, term: str, sort: str = "Int", description: Description = "") -> str:
+    def define(self, hint: str, term: Formula, sort: str = "Int", description: Description = "") -> str:
         name = self.declare(hint, sort, description)
         self.add(f"(= {name} {term})")
         return name
 
-    def add(self, formula: str) -> None:
+    def add(self, formula: Formula) -> None:
         if formula != "true":
             self._lines.append(f"(assert {formula})")
 
@@ -105,7 +107,7 @@ class Solver:
         """Any other SMT-LIB command, such as declare-fun."""
         self._lines.append(text)
 
-    def is_possible(self, formula: str = "true", *, obligation: str | None = None) -> bool:
+    def is_possible(self, formula: Formula = "true", *, obligation: str | None = None) -> bool:
         """Whether the assertions and the formula can all hold.
 
         Name an obligation where a proof rests on the answer `no`: that is what `--emit-smt` writes.
@@ -113,7 +115,7 @@ class Solver:
         question = self.define("question", formula, "Bool")
         effort, began = _EFFORT[self._is_flow], time.monotonic()
         while (answer := self._check(question, effort)) is None:
-            if not effort or (self.budget.deadline is None and time.monotonic() > began + QUERY_SECONDS):
+            if not effort or (self.budget.limits.deadline is None and time.monotonic() > began + QUERY_SECONDS):
                 raise Undecided(f"Z3 answered unknown ({self._solver.reason_unknown()})")
             # A flow query that runs long has usually gone astray, and a fresh start with other arithmetic is quicker.
             self._restarts, self._given, effort = self._restarts + 1, 0, min(effort * 3 // 2, 2**31)
@@ -122,7 +124,7 @@ class Solver:
             self._emit(obligation, [*self._lines, f"(assert {question})"])
         return answer
 
-    def is_plainly_possible(self, formula: str) -> bool:
+    def is_plainly_possible(self, formula: Formula) -> bool:
         """Like `is_possible`, but it says no where that is hard to tell. No proof may rest on it."""
         return bool(self._check(self.define("question", formula, "Bool"), _EFFORT["small"] // 2))
 
@@ -150,7 +152,7 @@ class Solver:
             return None
         return bool(answer == z3.sat)
 
-    def without_exists(self, names: Sequence[str], formula: str) -> str:
+    def without_exists(self, names: Sequence[str], formula: Formula) -> Formula:
         """A formula without the named integers that is true just when some values of them make this one true."""
         used = [name for name in dict.fromkeys(re.findall(r"[\w]+", formula)) if name in self._sorts]
         declarations = [f"(declare-const {name} Int)" for name in used]
@@ -181,10 +183,10 @@ class Solver:
         return max(1, int(1000 * min(QUERY_SECONDS if left is None else left + 0.01, 10**6)))
 
     def _emit(self, obligation: str, lines: list[str]) -> None:
-        if self.budget.emit_smt is None:
+        if self.budget.options.emit_smt is None:
             return
         names = (line.split()[1] for line in lines if line.startswith("(declare-const "))
-        legend = header(self.title, obligation, self._topic, self.budget.activity, names)
+        legend = header(self.title, obligation, self._topic, self.budget.progress.activity, names)
         body = (f"{line} {comment(self._descriptions[line])}" if line in self._descriptions else line for line in lines)
         text = "\n".join([*legend, "(set-logic ALL)", "(set-info :status unsat)", *body, "(check-sat)", ""])
-        write_new(self.budget.emit_smt, file_stem(f"{self.title} {obligation}"), ".smt2", text)
+        write_new(self.budget.options.emit_smt, file_stem(f"{self.title} {obligation}"), ".smt2", text)

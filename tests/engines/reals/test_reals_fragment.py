@@ -3,7 +3,7 @@
 import pytest
 
 from checker.errors import ModelError, Undecided
-from checker.trace.steps import CRASH
+from checker.trace.steps import EXCEPTION
 from reals_support import MEAN, edited, fails_at, finding, holds, skip_shrinking
 
 PAPER = "n >= 5f+2"
@@ -106,7 +106,7 @@ def test_a_remembered_number_is_outside_the_fragment():
 
 @pytest.mark.parametrize(("old", "new"), [(SEND, "    raise KeyError\n"), (LOW, LOW + "    assert low <= me.v\n")])
 def test_a_reachable_exception_comes_with_its_run(old, new):
-    assert finding(edited((old, new)), "progress", PAPER)._counterexample.property == CRASH
+    assert finding(edited((old, new)), "progress", PAPER).counterexample.property == EXCEPTION
 
 
 def test_an_unreachable_exception_does_no_harm():
@@ -127,7 +127,7 @@ def test_a_rule_with_a_hidden_counter_is_refused():
 
 
 def test_a_last_round_that_depends_on_f_needs_a_fixed_size():
-    model = edited(("last_phase=p_end", "last_phase=lambda p: 17 if p.f < 3 else 0"))
+    model = edited(("last_phase=last_round", "last_phase=lambda p: 17 if p.f < 3 else 0"))
     assert holds(model, "epsilon-agreement", (7, 1))
     with pytest.raises(Undecided, match="last_phase depends"):
         finding(model, "epsilon-agreement", PAPER)

@@ -3,6 +3,7 @@
 import random
 from fractions import Fraction
 
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -13,10 +14,11 @@ from checker.engines.reals.encoding import Question, Subject
 from checker.engines.reals.rounds import trace_round
 from checker.engines.smt.solver import every, number
 from checker.model.instance import Protocol
-from checker.reference.judge import round_values, violation
 from checker.reference.world import World
 from checker.trace.steps import Ack, Deliver, Lie
 from reals_support import MEAN, edited
+
+pytestmark = pytest.mark.slow
 
 UPDATES = [
     MEAN,
@@ -51,7 +53,7 @@ def subjects(draw):
 def random_run(instance, chance):
     """Two rounds. Nodes move in a random order, hear little more than they must, and some drop out."""
     world = World(instance, [chance.choice(VALUES) for _ in range(instance.correct)], {})
-    kind = instance.model._messages["Value"]
+    kind = instance.model.messages["Value"]
 
     def deliver(phase, sender, receiver):
         for message in world.part(phase, sender).sent:
@@ -80,7 +82,7 @@ def random_run(instance, chance):
             for sender in [node, *chance.sample(list(world.nodes), instance.correct)]:
                 deliver(phase, sender, node)
                 fire(phase, node)
-                if world.crash:
+                if world.error:
                     return world
     return world
 
@@ -100,12 +102,12 @@ def test_every_reference_run_is_a_solution(subject):
     possible = {kind: encoding.solver.is_possible(encoding.violation()) for kind, encoding in mishaps.items()}
     for _ in range(8):
         world = random_run(subject.sizes, chance)
-        assert possible["raises"] or not world.crash
-        assert possible["stuck"] or not violation(world, subject.protocol.property_named("progress"))
+        assert possible["raises"] or not world.error
+        assert possible["stuck"] or not subject.protocol.property_named("progress").violation(world)
         for (start, rounds, after_acks), encoding in cuts.items():
             early = world.movers.get(start, ())[: int(after_acks or 0)]
-            after = [value for node, value in round_values(world, start + rounds).items() if node not in early]
-            assert not after or admits_ends(encoding, round_values(world, start).values(), after)
+            after = [value for node, value in world.round_values(start + rounds).items() if node not in early]
+            assert not after or admits_ends(encoding, world.round_values(start).values(), after)
 
 
 @settings(max_examples=20, derandomize=True, deadline=None, database=None)

@@ -1,0 +1,182 @@
+"""Going through properties in turns, flagging empty passes, and saving the counterexamples."""
+
+from __future__ import annotations
+
+import gc
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from checker.alarm import limited, spared
+from checker.commands.inquiry import Inquiry
+from checker.commands.turns import Turns
+from checker.errors import OutOfBudget, OutOfTime, Undecided
+from checker.files import check_writable
+from checker.finding import UNFINISHED, Finding, Report, RuleRaises
+from checker.model.properties import Property
+from checker.scope import scope, scope_of_run
+from checker.trace.steps import EXCEPTION
+from checker.trace.store import try_to_save
+
+T = TypeVar("T")
+_GOALS = "\0goals"  # takes turns like a property, under a name that none has
+
+
+def inquire(afresh: Callable[[], Inquiry], names: Sequence[str], out: Path | None) -> Report:
+    """The named properties, or all of them."""
+    session = Session(afresh, names)
+    for folder in filter(None, (out, session.budget.options.emit_smt)):
+        check_writable(folder)
+    unsaved: list[str] = []
+
+    def report() -> Report:
+        unreached = Finding("inconclusive", scope(session.protocol, session.sizes, "nothing settled"), session.stopped)
+        findings = {name: session.findings.get(name, unreached) for name in session.claims}
+        doubt = f"it was not established that every rule fires and every goal is met: {session.goals_doubt}"
+        warnings = [doubt] if session.goals_doubt else [*session.warnings]
+        warnings += [
+            f"{name} holds only because {found.emptiness}" for name, found in findings.items() if found.vacuous
+        ]
+        warnings += [f"{name} {found.caveat}" for name, found in findings.items() if found.caveat]
+        return Report(session.protocol.model.name, findings, (*warnings, *unsaved))
+
+    for name in session.settle():
+        finding = session.findings.get(name)
+        if finding and (trace := finding.counterexample):
+            refuse_if_raising(finding, out)
+            path, problem = spared(partial(try_to_save, trace, out))
+            session.findings[name] = replace(finding, trace=path)
+            unsaved += [f"{name}: {problem}"] if problem else []
+        session.budget.progress.settle(report())
+    return report()
+
+
+def refuse_if_raising(finding: Finding, out: Path | None) -> None:
+    if finding.counterexample and finding.counterexample.property == EXCEPTION:
+        path, problem = try_to_save(finding.counterexample, out)
+        raise RuleRaises(finding, f"The run is saved in {path}" if path else problem)
+
+
+class Session:
+    """Some properties of an inquiry, taking turns at the time limit.
+
+    A cancellation can leave any table, search or solver half updated. So an inquiry that was cancelled is never asked
+    again: a new one takes its place.
+    """
+
+    def __init__(self, afresh: Callable[[], Inquiry], names: Sequence[str], *, until_violated: bool = False) -> None:
+        inquiry = afresh()
+        self.claims = {
+            name: inquiry.protocol.property_named(name) for name in names or inquiry.protocol.model.properties
+        }
+        self.findings: dict[str, Finding] = {}
+        self.warnings: list[str] = []
+        self.goals_doubt = ""  # why the passes are not all tested for vacuity
+        self.limits: dict[str, str] = {}  # by property, the limit that kept it from a verdict
+        self.protocol, self.sizes, self.budget = inquiry.protocol, inquiry.sizes, inquiry.budget
+        self._inquiry: Inquiry | None = inquiry
+        self._afresh = afresh
+        self._has_passed = False  # whether this very inquiry has a pass, and so an engine for the goals
+        self._until_violated = until_violated
+        self._turns = Turns(list(self.claims), self.budget)
+
+    @property
+    def stopped(self) -> str:
+        return self.budget.why_stop() or UNFINISHED
+
+    def settle(self) -> Iterator[str]:
+        """Yields after each turn, with the name of the property if it had one."""
+        for name, seconds in self._turns:
+            is_over = self._test_passes(seconds) if name == _GOALS else self._decide(self.claims[name], seconds)
+            if not is_over:
+                self._turns.again(name, seconds)
+            yield name
+        if self.goals_doubt == UNFINISHED:
+            self.goals_doubt = self.stopped
+
+    def _decide(self, claim: Property, seconds: float) -> bool:
+        """False if it could use another turn."""
+        budget, began, name = self.budget, time.monotonic(), claim.name
+        is_over = True
+        budget.progress.begin(name)
+        budget.progress.replayed.clear()
+        self.limits.pop(name, None)
+        try:
+            finding = self._turn(seconds, lambda inquiry: inquiry.decide(claim))
+        except (Undecided, OutOfBudget) as doubt:
+            covered = (
+                f"no violation in {budget.progress.states:,} states" if budget.progress.states else "nothing settled"
+            )
+            finding = Finding("inconclusive", scope(self.protocol, self.sizes, covered), str(doubt))
+            if isinstance(doubt, OutOfTime) and (unshrunk := self._unshrunk(name)):
+                finding = unshrunk
+            elif isinstance(doubt, OutOfBudget):
+                self.limits[name], is_over = str(doubt), not isinstance(doubt, OutOfTime)
+        finding = replace(finding, states=budget.progress.states, seconds=time.monotonic() - began)
+        earlier = self.findings.get(name)
+        if is_over or earlier is None or earlier.states <= finding.states or budget.interrupted:
+            self.findings[name] = finding
+        if finding.verdict == "holds":
+            self._has_passed, self.goals_doubt = True, UNFINISHED
+            self._turns.add(_GOALS)
+        if finding.verdict == "violated" and self._until_violated:
+            self._turns.waiting = [other for other in self._turns.waiting if other == _GOALS]
+        return is_over
+
+    def _unshrunk(self, name: str) -> Finding | None:
+        """The counterexample that was being shrunk when the time ran out."""
+        for trace, sentence in self.budget.progress.replayed:
+            if trace.property in (name, EXCEPTION):
+                where = scope_of_run(trace.instance)
+                return Finding("violated", where, sentence, "reference", counterexample=trace)
+        return None
+
+    def _test_passes(self, seconds: float) -> bool:
+        findings = dict(self.findings)
+
+        def test(inquiry: Inquiry) -> list[str]:
+            passes = [self.claims[name] for name, finding in findings.items() if finding.verdict == "holds"]
+            if not self._has_passed:
+                inquiry.decide(min(passes, key=lambda claim: findings[claim.name].seconds))
+            self.budget.progress.begin("rules and goals")
+            gaps = inquiry.gaps(passes)
+            for name, text in gaps:
+                if name:
+                    findings[name] = replace(findings[name], vacuous=True, emptiness=text)
+            return [text for name, text in gaps if not name]
+
+        self.budget.progress.states = 0
+        try:
+            self.warnings = self._turn(seconds, test)
+        except (Undecided, OutOfBudget) as doubt:
+            self.goals_doubt = str(doubt)
+            return not isinstance(doubt, OutOfTime)
+        self.findings.update(findings)
+        self.goals_doubt = ""
+        return True
+
+    def _turn(self, seconds: float, question: Callable[[Inquiry], T]) -> T:
+        budget = self.budget
+
+        def ask() -> T:
+            budget.spend(0)
+            if self._inquiry is None:
+                gc.collect()  # the old engines' states count against the memory limit
+                self._inquiry = self._afresh()
+            return question(self._inquiry)
+
+        def ask_in_time() -> T:
+            with budget.turn(seconds):
+                try:
+                    return limited(budget, ask)
+                except (Undecided, OutOfBudget) as doubt:
+                    if not isinstance(doubt, OutOfTime) and not budget.why_stop():
+                        raise
+                    reason = str(doubt) if isinstance(doubt, OutOfBudget) else budget.why_stop()
+            self._inquiry, self._has_passed = None, False
+            raise OutOfTime(reason)
+
+        return spared(ask_in_time)

@@ -1,0 +1,60 @@
+"""What a property may ask about a run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from checker.model.values import Value
+
+Key = tuple[str, str]  # a question about a run: (kind, field of the node's state)
+INPUTS: Key = ("inputs", "")
+OUTPUTS: Key = ("outputs", "")
+HAS_OUTPUT: Key = ("has output", "")
+STATES: Key = ("states", "")
+CALLED_COIN: Key = ("called coin", "")
+
+
+class Run:
+    """What the fault-free nodes have done up to one moment of one phase. Every answer is a set of values."""
+
+    def __init__(self, answer: Callable[[Key], frozenset[Value]]) -> None:
+        self._answer = answer
+
+    @property
+    def inputs(self) -> frozenset[Value]:
+        """Their inputs, without None."""
+        return self._answer(INPUTS)
+
+    @property
+    def outputs(self) -> frozenset[Value]:
+        """What they have output in this phase or an earlier one."""
+        return self._answer(OUTPUTS)
+
+    def seen(self, field: str) -> frozenset[Value]:
+        """Every value but None that the field has had at some node in this phase."""
+        return self._answer(("seen", field))
+
+    def before(self, field: str) -> frozenset[Value]:
+        """The field's values in the states with which nodes entered this phase."""
+        return self._answer(("before", field))
+
+    def after(self, field: str) -> frozenset[Value]:
+        """The field's values in the states that nodes have handed to the next phase."""
+        return self._answer(("after", field))
+
+    def final(self, field: str) -> frozenset[Value]:
+        """The field's values when nothing more can happen. Only for `in_the_end`."""
+        return self._answer(("final", field))
+
+    @property
+    def all_output(self) -> bool:
+        """Whether every node has output when nothing more can happen. Only for `in_the_end`."""
+        return False not in self._answer(HAS_OUTPUT)
+
+
+def is_about_the_end(key: Key) -> bool:
+    return key == HAS_OUTPUT or key[0] == "final"
+
+
+def ask(run: Run, key: Key) -> frozenset[Value]:
+    return run._answer(key)  # noqa: SLF001

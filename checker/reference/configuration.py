@@ -1,0 +1,96 @@
+"""The state of a whole system."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, Self
+
+from checker.model.execution import RuleRaised
+from checker.model.history import Part
+from checker.model.instance import Instance
+from checker.model.values import Message, Value, show
+from checker.trace.codec import encode
+
+
+class IllegalStep(Exception):
+    """A step that cannot happen here. The message says why."""
+
+
+class Configuration:
+    """Fault-free nodes have a part in each phase. Faulty nodes have no state: they appear only as senders."""
+
+    def __init__(self, instance: Instance, inputs: Sequence[Value], roles: Mapping[str, int]) -> None:
+        _check_start(instance, inputs, roles)
+        self.instance = instance
+        self.nodes = range(instance.correct)
+        self.inputs = tuple(Fraction(value) if instance.model.is_numeric else value for value in inputs)
+        self.roles = dict(roles)
+        self.parts = {(0, node): Part((instance.protocol.start_state(self.inputs[node]),)) for node in self.nodes}
+        self.coins: dict[int, int] = {}
+        self.movers: dict[int, tuple[int, ...]] = {}  # per phase, the nodes in the order of their first ACK
+        self.stopped: dict[int, int] = {}  # node: its last phase
+        self.outputs: dict[int, dict[Any, int]] = {}  # node: each of its outputs, with the first phase that has it
+        self.phases = 1  # how many some node has entered
+        self.phase_word = "round" if instance.model.is_numeric else "phase"
+        self.local_flips = 0
+        self.error: RuleRaised | None = None
+        # What the rules have been seen to ask, for those who enumerate steps.
+        self.asked: set[Message] = set()
+        self.order_matters = False
+        self.copies_matter = False
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.parts, twin.coins = dict(self.parts), dict(self.coins)
+        twin.movers, twin.stopped, twin.outputs = dict(self.movers), dict(self.stopped), dict(self.outputs)
+        return twin
+
+    def part(self, phase: int, node: int) -> Part:
+        return self.parts.get((phase, node), _UNTOUCHED)
+
+    def in_flight(self, phase: int) -> Iterator[tuple[int, int, Message]]:
+        """(sender, receiver, message) for every fault-free message that has not arrived."""
+        for receiver in self.nodes:
+            arrived = set(self.part(phase, receiver).inbox)
+            for sender in self.nodes:
+                for message in self.part(phase, sender).sent:
+                    if (sender, message) not in arrived:
+                        yield sender, receiver, message
+
+    @property
+    def last_phase(self) -> int | None:
+        return self.instance.last_phase
+
+    def quantity(self, text: str) -> int | Fraction:
+        value: int | Fraction = self.instance.quantity(text)
+        return value
+
+    def round_values(self, boundary: int) -> dict[int, Fraction]:
+        """Each node's number after `boundary` rounds, for the nodes that got so far."""
+        if boundary == 0:
+            return dict(enumerate(self.inputs))
+        leaves = {node: self.part(boundary - 1, node).leave for node in self.nodes}
+        return {node: getattr(leave.state, str(self.instance.model.value)) for node, leave in leaves.items() if leave}
+
+
+_UNTOUCHED = Part()
+
+
+def _is_among(value: Value, allowed: Sequence[Value]) -> bool:
+    """True and Fraction(1) equal 1, but a rule may treat them differently."""
+    return any(repr(encode(value)) == repr(encode(option)) for option in allowed)
+
+
+def _check_start(instance: Instance, inputs: Sequence[Value], roles: Mapping[str, int]) -> None:
+    model = instance.model
+    if len(inputs) != instance.correct:
+        raise IllegalStep(f"there are {len(inputs)} inputs for {instance.correct} fault-free nodes")
+    holders = {node: role for role, node in roles.items() if 0 <= node < instance.n}
+    if set(holders.values()) != set(model.roles) or len(roles) != len(holders):
+        raise IllegalStep("each of the model's roles needs a node of its own")
+    for node, value in enumerate(inputs):
+        allowed = model.roles[holders[node]] if node in holders else model.inputs
+        if not (type(value) in (int, Fraction) if model.is_numeric else _is_among(value, allowed)):
+            raise IllegalStep(f"{show(value)} is not an input that node {node} can have")
