@@ -1,5 +1,6 @@
 """What byzcheck assumes of the machine, of other packages, and of those who read its files."""
 
+import ast
 import math
 import os
 import subprocess
@@ -91,6 +92,19 @@ def test_an_emitted_file_says_what_it_proves(capsys, tmp_path, model, name, word
     texts = [file.read_text() for file in tmp_path.glob(f"*{name}*.smt2")]
     wanted = [f"; Model: {model}", f"; Property: {name}", "; Obligation: No ", *words]
     assert texts and all(part in text for text in texts for part in wanted)
+
+
+def test_every_obligation_has_a_text():
+    calls = [
+        node
+        for file in (ROOT / "checker").rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "is_possible"
+    ]
+    given = [value for call in calls for value in (*call.args[1:], *(keyword.value for keyword in call.keywords))]
+    names = {node.value for value in given for node in ast.walk(value) if isinstance(node, ast.Constant)}
+    assert "with late entries" in names
+    assert names <= legend._OBLIGATIONS.keys()
 
 
 def test_a_description_stays_one_comment_beside_its_variable(tmp_path):

@@ -28,6 +28,10 @@ _OBLIGATIONS = {
     "excludes. So the list of the ways in which a phase can begin is complete.",
     "not in a trap": "From the start that the last question fixes, and with the coin as it says, the adversary cannot "
     "bring the nodes to one of the listed starts while some node has no output.",
+    "with late entries": "No two ways to go on from the first call of the coin give the field different values, even "
+    "if each node enters the phase at any moment, in any of the listed starts.",
+    "one value of the coin leads on": "No play escapes both values of the coin: even if each node enters the phase at "
+    "any moment, one value makes all output, or leads to starts from which they are already known to.",
     "no rule raises": "No rule raises an exception, in any round.",
     "elimination": "The formula that Z3 gave for a choice of subsets implies that such subsets exist.",
     "no rule meets both scenarios": "No deterministic rule that ignores f has both agreement and validity, since a "
