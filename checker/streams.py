@@ -37,6 +37,10 @@ class Stream:
         except OSError as error:
             self._fail(error)
 
+    def close(self) -> None:
+        """A model that closes it must not take the verdict with it."""
+        self.flush()
+
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
 

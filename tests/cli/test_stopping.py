@@ -180,3 +180,11 @@ def test_a_message_that_the_model_lacks_makes_a_bad_file(capsys, change):
     Path("bad.json").write_text(json.dumps(trace))
     ran = run_command(capsys, "replay", "bad.json")
     assert ran.status == 2 and "nonsense" in ran.err.lower()
+
+
+def test_a_model_that_closes_standard_output_keeps_its_verdict():
+    model_with("__import__('sys').stdout.close()")
+    ran = subprocess.run(
+        [sys.executable, "-m", "checker", "check", "mine.py", "-n", "2", "-f", "0"], capture_output=True, text=True
+    )
+    assert (ran.returncode, "mine: violated" in ran.stdout) == (1, True)
