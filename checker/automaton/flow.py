@@ -18,13 +18,14 @@ from checker.model.definition import Rule
 
 T = TypeVar("T")
 _MAX_STEPS = 200_000
-_PLAIN = {type(None), bool, int, str, Fraction, type}
+_PLAIN = {type(None), bool, int, str, Fraction}
 
 
 class Flow:
     def __init__(self) -> None:
         self.steps: list[tuple[CodeType, int]] = []
         self.variables: list[dict[str, Any]] = []  # the plain ones, at each return
+        self._import: FrameType | None = None  # one runs its code only at the first call
 
     def record(self, run: Callable[..., T], *arguments: Any) -> T:
         previous, was_collecting = sys.gettrace(), gc.isenabled()
@@ -39,10 +40,19 @@ class Flow:
                 gc.enable()
 
     def _enter(self, frame: FrameType, _event: str, _argument: Any) -> Any:
+        if self._import:
+            return None
+        if frame.f_code.co_name == "_find_and_load":
+            self._import = frame
+            return self._end_import
         if not is_model_file(frame.f_code.co_filename) or frame.f_code.co_name in ("__hash__", "__del__"):
             return None
         frame.f_trace, frame.f_trace_lines, frame.f_trace_opcodes = self._step, False, True
         return self._step
+
+    def _end_import(self, _frame: FrameType, event: str, _argument: Any) -> None:
+        if event == "return":
+            self._import = None
 
     def _step(self, frame: FrameType, event: str, _argument: Any) -> None:
         if event == "opcode":
@@ -72,6 +82,8 @@ class Flow:
 
 
 def _is_plain(value: Any) -> bool:
+    if type(value) is type:
+        return "<locals>" not in value.__qualname__  # each call makes such a class anew
     return type(value) in _PLAIN or (type(value) is tuple and len(value) < 20 and all(map(_is_plain, value)))
 
 

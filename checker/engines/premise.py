@@ -100,6 +100,8 @@ def _last_tests(function: CodeType | None) -> Iterator[Spot]:
             step.offset
             for step in dis.get_instructions(code)
             if step.opname in ("COMPARE_OP", "CONTAINS_OP", "IS_OP")
+            or step.opname.endswith("_NONE")  # `is None` before a jump
+            or (step.opname == "LOAD_GLOBAL" and step.argval in ("__byzcheck_is__", "isinstance"))
             or (step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in vars(kinds.Run))
         ]
         yield from ((code, offset) for offset in tests[-1:])

@@ -24,7 +24,7 @@ _CHANGES_THE_WORLD = {
     *("os.chdir", "os.chmod", "os.utime", "os.truncate", "os.system", "os.posix_spawn", "subprocess.Popen"),
     *("socket.connect", "socket.sendto", "sqlite3.connect", "_thread.start_new_thread"),
 }
-_WATCHED = {"open", "builtins.id", *_ENDS_THE_PROCESS, *_CHANGES_THE_WORLD}
+_WATCHED = {"open", "builtins.id", "compile", *_ENDS_THE_PROCESS, *_CHANGES_THE_WORLD}
 
 
 def call_model(what: str, where: str, function: Callable[..., T], *arguments: Any) -> T:
@@ -41,6 +41,10 @@ def call_model(what: str, where: str, function: Callable[..., T], *arguments: An
                 if not WATCHDOG.is_armed:
                     WATCHDOG.arm()
             result = function(*arguments)
+        except Exception as error:
+            if not isinstance(error, ModelError):
+                str(error)  # its own __str__ is model code too, and callers will run it with no gate
+            raise
         finally:
             raised.inside, os._exit = "", _EXIT
             if is_watched:
@@ -112,9 +116,14 @@ def _exit(status: int) -> NoReturn:
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
     """Python reports these events however the model gets at them."""
-    if event not in _WATCHED or not raised.inside or (raised.inside == LOADING and event not in _ENDS_THE_PROCESS):
+    if event not in _WATCHED or not raised.inside:
         return
-    if event == "builtins.id":
+    if event == "compile":
+        if "__byzcheck_is__" in sys._getframe(1).f_builtins:  # the caller is a model's own file
+            refuse(Refused("the model runs text as code, which byzcheck cannot follow", "write it as a function"))
+    elif raised.inside == LOADING and event not in _ENDS_THE_PROCESS:
+        return
+    elif event == "builtins.id":
         if is_model_file(sys._getframe(1).f_code.co_filename):
             refuse(Refused(f"{raised.inside} uses id(), which tells equal values apart", "compare with =="))
     elif (event != "open" or arguments[2] & _WRITING) and _is_the_models_doing():

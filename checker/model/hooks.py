@@ -6,23 +6,24 @@ A model's source is compiled with calls to the functions here at those places. O
 from __future__ import annotations
 
 import ast
-import builtins
 import dataclasses
-import functools
-import itertools
+import operator
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum
 from fractions import Fraction
+from types import BuiltinFunctionType
 from typing import Any
 
-from checker.errors import Refused, raised
+from checker.errors import Refused, is_model_file, raised
 from checker.model.gate import LOADING, refuse
 from checker.model.values import Opaque, Real, Reordered, ordered, rebuilt
 
-_WALKERS = {*dir(builtins), *dir(itertools), *dir(functools), "join", "extend", "fromkeys", "deque", "Counter"}
-_WALKERS -= {"type", "isinstance", "len", "hash", "id", "set", "frozenset", "setattr", "getattr", "print", "bool"}
+_NOT_WALKERS = {"type", "isinstance", "len", "hash", "id", "set", "frozenset", "setattr", "getattr", "print", "bool"}
+_NOT_WALKERS |= {"next", "replace", "append", "add", "insert", "get", "setdefault", "union", "intersection"}
+_NOT_WALKERS |= {"heappush", "heappop", "heapify", "insort_left", "insort_right"}  # these change the list itself
+_LARGEST_SEARCHED = 64  # items of a list, tuple or dict in which sets are looked for
 TURNS = 6  # sorted and reversed, from each of the first three members
 
 
@@ -46,15 +47,81 @@ def walking_sets(turn: int, *, of_every_set: bool = False) -> Iterator[None]:
 
 def walked(value: Any) -> Any:
     """The value, or a set like it that is walked in the order of this turn."""
-    if type(value) not in (set, frozenset) or len(value) < 2 or _order_is_fixed(value):
+    if getattr(type(value), "__iter__", None) not in _SET_WALKS or len(value) < 2 or _order_is_fixed(value):
         return value
     order.largest = max(order.largest, len(value))
     if not order.turn:
         return value
-    items = ordered(value)
-    shift = (order.turn - 1) // 2 % len(items)
+    return _ReorderedSet(value) if isinstance(value, set) else Reordered(_in_turn(value))
+
+
+_SET_WALKS = (set.__iter__, frozenset.__iter__)
+
+
+def _on_both(name: str) -> Any:
+    def change(self: _ReorderedSet, *arguments: Any) -> None:
+        getattr(self.original, name)(*arguments)
+        set.clear(self)
+        set.update(self, self.original)
+
+    return change
+
+
+class _ReorderedSet(set[Any]):
+    """A library may hand it back, so changes reach the set that it stands for."""
+
+    def __init__(self, original: set[Any]) -> None:
+        super().__init__(original)
+        self.original = original
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(_in_turn(super().__iter__()))
+
+    add, discard, remove, update, clear = map(_on_both, ("add", "discard", "remove", "update", "clear"))
+
+
+def _in_turn(members: Iterable[Any]) -> list[Any]:
+    items = ordered(members)
+    shift = (order.turn - 1) // 2 % max(len(items), 1)
     items = items[shift:] + items[:shift]
-    return Reordered(items if order.turn % 2 else items[::-1])
+    return items if order.turn % 2 else items[::-1]
+
+
+def _deeply(value: Any, depth: int = 3) -> Any:
+    """For code that may also walk the sets inside the value."""
+    kind = type(value)
+    if kind not in (tuple, list, dict):
+        return walked(value)
+    if not depth or len(value) > _LARGEST_SEARCHED:
+        return value
+    parts = value.values() if kind is dict else value
+    others = [_deeply(part, depth - 1) for part in parts]
+    if all(map(operator.is_, parts, others)):
+        return value
+    return dict(zip(value, others, strict=True)) if kind is dict else kind(others)
+
+
+def _argument(function: Any, value: Any) -> Any:
+    """Code without hooks, such as a library's, may walk whatever it is given."""
+    if function is operator.is_ or function is operator.is_not:
+        return _identified(value)
+    if function is type:
+        _plain_type(value)
+    if value is type and function is map:
+        return _plain_type
+    if type(value) is BuiltinFunctionType and value in (operator.is_, operator.is_not):
+        return _is if value is operator.is_ else lambda one, other: not _is(one, other)
+    if not issubclass(type(value), tuple | list | dict | set | frozenset) or _leaves_order_alone(function):
+        return value
+    return _deeply(value)
+
+
+def _leaves_order_alone(function: Any) -> bool:
+    code = getattr(function, "__code__", None)
+    if code and is_model_file(code.co_filename) and "__byzcheck_is__" in getattr(function, "__builtins__", ()):
+        return True
+    is_ours = str(getattr(function, "__module__", "")).startswith("checker.")
+    return is_ours or dataclasses.is_dataclass(function) or getattr(function, "__name__", "") in _NOT_WALKERS
 
 
 def with_walked_sets(value: Any) -> Any:
@@ -104,10 +171,23 @@ def _type(function: Any, value: Any) -> Any:
     return function(value)
 
 
+def _plain_type(value: Any) -> type:
+    """`type` under another name, where `_type` cannot take its place."""
+    if hasattr(type(value), "stands_for_a_number"):
+        refuse(Refused(f"{raised.inside} asks for the type of the stand-in for a number", "write type(x)"))
+    return type(value)
+
+
 def _is(one: Any, other: Any) -> bool:
     if raised.inside != LOADING and _identity_is_luck(one, other):
         refuse(Refused("`is` compares two values that may be equal without being one object", "compare with =="))
     return one is other
+
+
+def _identified(value: Any) -> Any:
+    """One side of an identity test whose other side is not at hand."""
+    _is(value, value)
+    return value
 
 
 def _identity_is_luck(one: Any, other: Any) -> bool:
@@ -126,7 +206,10 @@ def _identity_is_luck(one: Any, other: Any) -> bool:
     )
 
 
-HOOKS = {f"__byzcheck_{hook.__name__.strip('_')}__": hook for hook in (walked, _pop, _hash, _fraction, _type, _is)}
+HOOKS = {
+    f"__byzcheck_{hook.__name__.strip('_')}__": hook
+    for hook in (walked, _deeply, _argument, _pop, _hash, _fraction, _type, _is, _identified)
+}
 
 
 def with_hooks(tree: ast.Module) -> ast.Module:
@@ -139,9 +222,30 @@ def _hook(name: str, place: ast.expr, *arguments: ast.expr) -> ast.expr:
     return ast.copy_location(ast.Call(function, list(arguments), []), place)
 
 
-def _walk(value: ast.expr) -> ast.expr:
-    is_no_set = isinstance(value, ast.Starred | ast.GeneratorExp | ast.Constant | ast.Tuple | ast.List | ast.Lambda)
-    return value if is_no_set else _hook("walked", value, value)
+_HOLDS_NO_SET = (ast.Starred, ast.GeneratorExp, ast.Constant, ast.Lambda, ast.Compare, ast.JoinedStr)
+
+
+def _walk(value: ast.expr, *, deeply: bool = False) -> ast.expr:
+    if isinstance(value, _HOLDS_NO_SET) or (not deeply and isinstance(value, ast.Tuple | ast.List)):
+        return value
+    return _hook("deeply" if deeply else "walked", value, value)
+
+
+def _passed(function: ast.expr, value: ast.expr) -> ast.expr:
+    """The hook is told the function only if that is a dotted name, which can be evaluated twice."""
+    root = function
+    while isinstance(root, ast.Attribute):
+        root = root.value
+    if isinstance(value, _HOLDS_NO_SET):
+        return value
+    if isinstance(root, ast.Name):
+        return _hook("argument", value, function, value)
+    is_harmless = isinstance(function, ast.Attribute) and function.attr in _NOT_WALKERS
+    return value if is_harmless else _hook("argument", value, ast.Constant(None), value)
+
+
+def _unpacks(target: ast.expr) -> bool:
+    return isinstance(target, ast.Tuple | ast.List)
 
 
 def _is_singleton(node: ast.expr) -> bool:
@@ -155,23 +259,35 @@ class _Hooking(ast.NodeTransformer):
         self.generic_visit(node)
         match node:
             case ast.For() | ast.comprehension():
-                node.iter = _walk(node.iter)
-            case ast.Starred(ctx=ast.Load()) | ast.YieldFrom() | ast.FormattedValue():
+                node.iter = _walk(node.iter, deeply=_unpacks(node.target))
+            case ast.Starred(ctx=ast.Load()) | ast.YieldFrom() | ast.Attribute(attr="__iter__"):
                 node.value = _walk(node.value)
+            case ast.FormattedValue() | ast.Attribute(attr="__repr__" | "__str__", ctx=ast.Load()):
+                node.value = _walk(node.value, deeply=True)
+            case ast.BinOp(op=ast.Mod()):
+                node.right = _walk(node.right, deeply=True)
             case ast.AugAssign(op=ast.Add()):
                 node.value = _walk(node.value)
-            case ast.Assign(targets=[ast.Tuple() | ast.List()]):
-                node.value = _walk(node.value)
+            case ast.Assign(targets=[ast.Tuple(elts=parts) | ast.List(elts=parts)]):
+                node.value = _walk(node.value, deeply=any(map(_unpacks, parts)))
             case ast.Compare(left=left, ops=[ast.Is() | ast.IsNot() as test], comparators=[right]):
                 if not _is_singleton(left) and not _is_singleton(right):
                     same = _hook("is", node, left, right)
                     return same if isinstance(test, ast.Is) else ast.copy_location(ast.UnaryOp(ast.Not(), same), node)
+            case ast.Compare(ops=tests):
+                sides = [node.left, *node.comparators]
+                for k, link in enumerate(tests):
+                    if isinstance(link, ast.Is | ast.IsNot) and not any(map(_is_singleton, sides[k : k + 2])):
+                        sides[k : k + 2] = (_hook("identified", side, side) for side in sides[k : k + 2])
+                node.left, *node.comparators = sides
             case ast.Call(func=ast.Attribute(value=holder, attr="pop"), args=[], keywords=[]):
                 return _hook("pop", node, holder)
             case ast.Call(func=ast.Name(id="hash" | "type" as name), args=[value], keywords=[]):
                 return node if isinstance(value, ast.Starred) else _hook(name, node, node.func, value)
             case ast.Call(func=ast.Name(id="Fraction") | ast.Attribute(attr="Fraction"), keywords=[]):
                 return _hook("fraction", node, node.func, *node.args)
-            case ast.Call(func=ast.Name(id=name) | ast.Attribute(attr=name)) if name in _WALKERS:
-                node.args = list(map(_walk, node.args))
+            case ast.Call(func=function):
+                node.args = [_passed(function, value) for value in node.args]
+                for keyword in node.keywords:
+                    keyword.value = _passed(function, keyword.value)
         return node

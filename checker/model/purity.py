@@ -11,9 +11,10 @@ import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from checker.errors import ModelError, Unwinding
+from checker.model.gate import refuse
 from checker.model.snapshot import Snapshot
 from checker.model.values import holds_stand_in, with_types
 
@@ -193,6 +194,9 @@ class _CacheShim:
 
     def __get__(self, instance: Any, _owner: type) -> Any:
         return self if instance is None else lambda *arguments, **named: self(instance, *arguments, **named)
+
+    def cache_info(self) -> NoReturn:
+        refuse(ModelError("cache_info tells of earlier calls, so it is not deterministic", "leave it out"))
 
     def cache_clear(self) -> None:
         self.entries.clear()

@@ -6,7 +6,7 @@ import contextlib
 import gc
 import operator
 import sys
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from fractions import Fraction
@@ -23,6 +23,7 @@ _ATOMS = {type(None), bool, int, float, complex, str, bytes, Fraction, range, Co
 # What shows the inside of an object that is written in C.
 _PROBES = ("__length_hint__", "getstate", "getvalue", "tell", "tobytes", "hex", "locked", "qsize")
 _BOOKKEEPING = {"__builtins__", "__loader__", "__spec__", "__dataclass_fields__", "__annotations__", "_abc_impl"}
+_BOOKKEEPING |= {"_value2member_map_"}  # a Flag adds each combination once, and compares them by identity
 
 
 class Slots:
@@ -45,12 +46,19 @@ class Snapshot:
         self._pending = list(roots)
         self._referrers: list[Any] = []  # functions and cells, for which the garbage collector is the quickest view
         self._packages = {_package(root.__module__) for root in self._pending if type(root) is FunctionType}
-        while self._pending:
+        self._names: set[str] = set()  # all that the code mentions
+        self._if_named: dict[str, list[Any]] = defaultdict(list)  # others' data, unless the code asks for it by name
+        while self._pending or self._take_named():
             thing = self._pending.pop()
             if type(thing) not in _ATOMS and id(thing) not in self._seen:
                 self._seen[id(thing)] = thing
                 self._visit(thing)
         self._flat = self._now()
+
+    def _take_named(self) -> bool:
+        for name in self._names & self._if_named.keys():
+            self._pending += self._if_named.pop(name)
+        return bool(self._pending)
 
     def _now(self) -> list[Any]:
         return [*chain.from_iterable(self._views), *gc.get_referents(*self._referrers)]
@@ -80,6 +88,8 @@ class Snapshot:
         if isinstance(holder, dict | type):
             self._views += [mapping.keys(), mapping.values(), (_ABSENT,)]
             contents = [part for pair in mapping.items() if pair[0] not in _BOOKKEEPING for part in pair]
+            for name in _BOOKKEEPING & mapping.keys():
+                self._if_named[name].append(mapping[name])
         else:
             self._views += [holder, (_ABSENT,)]
         self._pending += contents if follow else []
@@ -117,6 +127,8 @@ class Snapshot:
             self._pending += thing
         elif kind.__module__.startswith("checker.") and not hasattr(kind, "cache_clear"):
             self._visit_ours(thing)
+        elif kind.__module__ == "logging" and hasattr(thing, "__dict__"):
+            self._record(vars(thing), follow=False)
         elif not kind.__module__.startswith(("logging", "typing", "_pytest")):
             self._visit_object(thing)
 
@@ -124,7 +136,8 @@ class Snapshot:
         """Of byzcheck's own objects, such as `model`, only what a model has put there."""
         if hasattr(thing, "__dict__") and type(thing).__module__ != "checker.model.purity":
             self._record(vars(thing), follow=False)
-            self._pending += (value for name, value in vars(thing).items() if not name.startswith("_"))
+            for name, value in vars(thing).items():
+                (self._if_named[name] if name.startswith("_") else self._pending).append(value)
 
     def _visit_object(self, thing: Any) -> None:
         kind = type(thing)
@@ -138,6 +151,8 @@ class Snapshot:
             self._record(_attributes(thing, slots))
         elif not _is_the_models(kind) and _has_hidden_state(thing):
             self._opaque.append((thing, _probe(thing)))
+        if kind.__module__ == "numpy" and kind.__name__ == "ndarray" and thing.dtype.hasobject:
+            self._pending += thing.flat  # the garbage collector does not see these
         self._pending += (part for part in gc.get_referents(thing) if part is not kind)
 
     def _visit_function(self, function: FunctionType) -> None:
@@ -146,6 +161,8 @@ class Snapshot:
             return
         self._record_attributes(function, ["__defaults__", "__kwdefaults__"])
         names, space = set(_names(function.__code__)), function.__globals__
+        self._names |= names
+        self._if_named["__annotations__"].append(function.__annotations__)
         # A notebook's other variables are none of our business.
         if names & {"globals", "eval", "exec", "__globals__", "modules"}:
             self._pending.append(space)
@@ -230,13 +247,15 @@ def _refill(holder: Any, contents: list[Any]) -> None:
             if vars(holder).get(name, _ABSENT) is not value:
                 type.__setattr__(holder, name, value)
     elif isinstance(holder, dict):
-        # Python binds a submodule only once, when it is first imported.
-        imported = [(key, value) for key, value in holder.items() if type(value) is ModuleType]
-        holder.clear()
-        for key, value in zip(contents[::2], contents[1::2], strict=True):
+        # Key by key, since it may be the builtins. Python binds a submodule only once, when it is first imported.
+        wanted = dict(zip(contents[::2], contents[1::2], strict=True))
+        for key in [key for key, value in holder.items() if key not in wanted and type(value) is not ModuleType]:
+            del holder[key]
+        is_in_order = _identical(list(holder)[: len(wanted)], list(wanted))
+        for key, value in wanted.items():
+            if not is_in_order:
+                holder.pop(key, None)
             holder[key] = value
-        for key, value in imported:
-            holder.setdefault(key, value)
     else:
         holder.clear()
         (holder.update if isinstance(holder, set) else holder.extend)(contents)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator
-from enum import Enum
+from enum import Enum, Flag
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
+from types import MemberDescriptorType
 from typing import Any, TypeVar
 
 from checker.errors import ModelError, is_model_file
@@ -80,11 +81,26 @@ def check_value(value: Any, what: str, where: str | None = None, *, plain: bool 
             "use None, bool, int, str, Fraction, tuple or frozenset",
             where,
         )
+    elif hasattr(type(value).__eq__, "__code__"):
+        raise ModelError(f"{type(value).__name__} has its own equality, which may not see all", "drop __eq__", where)
+    elif type(value).__hash__ is not Enum.__hash__:
+        call_or_refuse(f"{type(value).__name__}.__hash__", where or "", hash, value)
+
+
+@lru_cache(256)
+def _has_room_beside_its_fields(kind: Any) -> bool:
+    """In a slot, or in a base such as int or list."""
+    for base in kind.__mro__[:-1]:
+        slots = {name for name, member in vars(base).items() if type(member) is MemberDescriptorType}
+        is_builtin = base.__flags__ & (1 << 8) and base.__basicsize__ > object.__basicsize__
+        if (is_builtin and base.__module__ != "typing") or slots - kind.__dataclass_fields__.keys():
+            return True
+    return False
 
 
 def check_record(record: Any, what: str, where: str | None = None, *, plain: bool = False, depth: int = 0) -> None:
     """Refuse all but a frozen dataclass whose equality sees everything that it holds."""
-    kind = type(record)
+    kind: Any = type(record)
     options = getattr(kind, "__dataclass_params__", None)
     if options is None or not options.frozen:
         raise ModelError(
@@ -94,17 +110,21 @@ def check_record(record: Any, what: str, where: str | None = None, *, plain: boo
         )
     fields = dataclasses.fields(record)
     own_equality = not options.eq or not kind.__eq__.__code__.co_filename.startswith("<")
+    own_equality |= hasattr(kind.__getattribute__, "__code__")
     hidden = set(getattr(record, "__dict__", ())) - {field.name for field in fields}
     hidden = {name for name in hidden if not _is_cached(record, name)}
-    if own_equality or hidden or not all(field.compare for field in fields):
+    if own_equality or hidden or _has_room_beside_its_fields(kind) or not all(field.compare for field in fields):
         raise ModelError(
             f"{kind.__name__} holds data that its equality may not see",
-            "keep all data in fields, and drop eq=False, compare=False and __eq__",
+            "keep all data in fields, and drop eq=False, compare=False, __eq__ and bases such as int",
             where,
         )
     own_hash = getattr(kind.__hash__, "__code__", None)
-    if own_hash and is_model_file(own_hash.co_filename) and not holds_stand_in(record):
-        call_or_refuse(f"{kind.__name__}.__hash__", where or "", hash, record)  # the engines call it with no gate
+    is_own = is_model_file(own_hash.co_filename) if own_hash else True
+    if is_own and not holds_stand_in(record):  # the engines call it with no gate
+        copies = record, rebuilt(record, lambda value: value)
+        if len({call_or_refuse(f"{kind.__name__}.__hash__", where or "", hash, copy) for copy in copies}) > 1:
+            raise ModelError(f"the hash of {kind.__name__} does not agree with its equality", "drop __hash__", where)
     for field in fields:
         check_value(getattr(record, field.name), f"{kind.__name__}.{field.name}", where, plain=plain, depth=depth)
 
@@ -182,6 +202,8 @@ def sort_key(value: Any) -> tuple[Any, ...]:
         return (2, [sort_key(item) for item in value])
     if dataclasses.is_dataclass(value):
         return (3, type(value).__name__, [sort_key(getattr(value, f.name)) for f in dataclasses.fields(value)])
+    if isinstance(value, Enum):  # its own repr would be model code
+        return (4, f"<{type(value).__name__}.{value._name_}: {value._value_ if isinstance(value, Flag) else ''}")
     return (4, repr(value))
 
 

@@ -18,7 +18,8 @@ from reals_support import MEAN, edited, finding, skip_shrinking
 from support import run_command, small_model, small_source, verdicts
 
 IMPORTS = (
-    "import collections, contextvars, enum, functools, io, itertools, math, os, sys\nfrom fractions import Fraction\n"
+    "import builtins, collections, contextvars, enum, functools, io, itertools, logging, math, operator, os, sys\n"
+    "import statistics\nfrom fractions import Fraction\n"
 )
 AGREEMENT = 'model.always("claim")(lambda run: len(run.outputs) <= 1)\n'
 SILENT = 'model.always("claim")(lambda run: not run.outputs)\n'
@@ -44,6 +45,11 @@ def refusal(body, options="inputs=(0, 1)", sizes=(9, 1)):
         "kind(c) is int and c > 7",
         "(kind(c) is int) & (c > 7)",
         "c is THREE",
+        "(kind(c), c) == (int, 5)",
+        "(int, 5) in zip(map(type, [c]), [c])",
+        "0 < c is THREE",
+        "operator.is_(c, 3)",
+        "any(map(operator.is_, [c], [3]))",
         "kind(c).__name__ == 'int' and c == 5",
         "c > {int: 7}.get(kind(c), 10**6)",
         "not hasattr(c, 'terms') and c == 4",
@@ -132,6 +138,15 @@ MEMORIES = {
     "bytes": ("box = bytearray(1)", "(box[0] or box.__setitem__(0, v + 1), box[0])[1]"),
     "text buffer": ("box = io.StringIO()", "(box.getvalue() or box.write(str(v)), box.getvalue())[1]"),
     "context": ("box = contextvars.ContextVar('box')", "(box.set(box.get(v)), box.get())[1]"),
+    "builtins": ("", "vars(builtins).setdefault('byzcheck_lock', v)"),
+    "own builtins": ("", "__builtins__.setdefault('lock', v)"),
+    "annotations": ("def f(): pass", "f.__annotations__.setdefault('lock', v)"),
+    "class annotations": ("", "Node.__annotations__.setdefault('lock', v)"),
+    "private part of the model": ("model._box = {}", "model._box.setdefault(0, v)"),
+    "logger": ("log = logging.getLogger('lock')", "vars(log).setdefault('lock', v)"),
+    "array": ("import numpy\nbox = numpy.array([{}])", "box[0].setdefault(0, v)"),
+    "cache statistics": ("f = functools.cache(abs)", "f(v) + f.cache_info().hits"),
+    "text as code": ("exec('def f(v, box={}): return box.setdefault(0, v)')", "f(v)"),
     "file": ("", "open(os.devnull, 'a').close() or 0"),
 }
 
@@ -246,6 +261,15 @@ def test_a_model_made_in_python_is_checked_too():
         "f'{WORDS}'",
         "hash('yes') % 2",
         "LISTED[0]",
+        "str([WORDS])",
+        "'%s' % WORDS",
+        "next(WORDS.__iter__())",
+        "(lambda walk: next(walk(WORDS)))(iter)",
+        "next(map(tuple, [WORDS]))",
+        "next(itertools.chain.from_iterable([WORDS]))",
+        "[one for one, _ in [WORDS]][0]",
+        "statistics.mode(data=WORDS)",
+        "next(iter(type('Words', (frozenset,), {})(WORDS)))",
     ],
 )
 def test_a_rule_may_not_depend_on_the_seed_of_hashes(first):
@@ -291,6 +315,65 @@ def test_a_rule_may_walk_a_set_if_the_order_makes_no_difference(values):
 def test_equal_values_may_not_be_told_apart(lines, claim):
     body = source("require(not me.step)", *lines, "return stop()", claim=f'model.always("x")(lambda run: {claim})')
     assert refusal(body, sizes=(2, 0))
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        ("@dataclass(frozen=True, init=False)\nclass K(int): pass", "K(me.v)"),
+        ("@dataclass(frozen=True)\nclass K(list): pass", "K()"),
+        ("@dataclass(frozen=True)\nclass K: __hash__ = object.__hash__", "K()"),
+        (
+            "@dataclass(frozen=True)\nclass K: __getattribute__ = lambda *a: object.__getattribute__(*a)",
+            "K()",
+        ),
+        ("@dataclass(frozen=True)\nclass K: __slots__ = ['hidden']", "K()"),
+        ("class K(enum.Enum):\n    A, B = 0, 1\n    __eq__ = lambda *_: True\n    __hash__ = lambda _: 0", "K(me.v)"),
+    ],
+)
+def test_a_value_may_not_hide_data_from_its_equality(kind, value):
+    assert "equality" in refusal(source(f"output({value})", "return stop()", before=kind), sizes=(2, 0))
+
+
+@pytest.mark.parametrize(
+    ("before", "line"),
+    [
+        ("class K(enum.Flag): A, B = 1, 2", "output(K.A | K.B)"),
+        ("class K(enum.Enum):\n    A, B = 1, 2\n    def __repr__(self): sys.exit()", "output(choose(K))"),
+        ("import heapq", "heapq.heappush(heap := [(1, {'a', 'b'})], (2,)); output(len(heap))"),
+        ("", "class Local: pass"),
+        ("", "import colorsys, wave; output(0)"),
+        ("", "logging.getLogger('model').debug('%s', me); output(0)"),
+        ("def filter(words): words.add('c')", "filter(words := {'a', 'b'}); output(len(words))"),
+        ("", "max([words := {'a', 'b'}], key=len).add('c'); output(len(words))"),
+        ("", "output(len(functools.reduce(lambda s, w: s.add(w) or s, 'cd', {'a', 'b'})))"),
+    ],
+)
+def test_harmless_python_is_not_refused(before, line):
+    model = small_model(source(line, "return stop()", before=before, claim='model.always("x")(lambda run: True)'))
+    assert verdicts(check(model, 2, 0)) == {"x": "holds"}
+
+
+@pytest.mark.filterwarnings("ignore:.*held only because")
+@pytest.mark.parametrize(
+    ("claim", "is_vacuous"),
+    [
+        ("all(v is K.A for v in run.outputs if v is K.B)", True),
+        ("all(v is K.B for v in run.outputs if v is not K.A)", True),
+        ("all(isinstance(v, int) for v in run.outputs if v == K.B)", True),
+        ("all(v is K.A for v in run.outputs if v is not K.B)", False),
+        ("all(v is not None for v in run.outputs if v is K.A)", False),
+    ],
+)
+def test_a_premise_may_use_is(claim, is_vacuous):
+    before, claim = "class K(enum.Enum): A, B = 1, 2", f'model.always("x")(lambda run: {claim})'
+    found = check(small_model(source("output(K.A)", "return stop()", before=before, claim=claim)), 2, 0).properties["x"]
+    assert (found.verdict, found.vacuous) == ("holds", is_vacuous)
+
+
+def test_the_text_of_an_exception_cannot_end_the_program():
+    before = "class Odd(Exception):\n    def __str__(self): sys.exit()"
+    assert "may not end the program" in refusal(source("raise Odd", before=before), sizes=(2, 0))
 
 
 def test_equal_inputs_must_be_the_same():
