@@ -165,10 +165,10 @@ def _fraction(function: Any, *arguments: Any) -> Any:
     return function(*arguments)
 
 
-def _type(function: Any, value: Any) -> Any:
-    if function is type and hasattr(type(value), "stands_for_a_number"):
-        return value.number_type()
-    return function(value)
+def _type(function: Any, *values: Any) -> Any:
+    if function is type and len(values) == 1 and hasattr(type(values[0]), "stands_for_a_number"):
+        return values[0].number_type()
+    return function(*values)
 
 
 def _plain_type(value: Any) -> type:
@@ -283,7 +283,9 @@ class _Hooking(ast.NodeTransformer):
             case ast.Call(func=ast.Attribute(value=holder, attr="pop"), args=[], keywords=[]):
                 return _hook("pop", node, holder)
             case ast.Call(func=ast.Name(id="hash" | "type" as name), args=[value], keywords=[]):
-                return node if isinstance(value, ast.Starred) else _hook(name, node, node.func, value)
+                return (
+                    node if isinstance(value, ast.Starred) and name == "hash" else _hook(name, node, node.func, value)
+                )
             case ast.Call(func=ast.Name(id="Fraction") | ast.Attribute(attr="Fraction"), keywords=[]):
                 return _hook("fraction", node, node.func, *node.args)
             case ast.Call(func=function):

@@ -63,7 +63,14 @@ def test_a_rule_may_not_tell_a_count_from_an_int(condition, sizes):
 
 
 @pytest.mark.parametrize(
-    "condition", ["type(c) is int and c > 7", "c in {int: (5,)}.get(type(c), ())", "dispatched(c)", "matched(c)"]
+    "condition",
+    [
+        "type(c) is int and c > 7",
+        "(type(*[c]), c) == (int, 5)",
+        "c in {int: (5,)}.get(type(c), ())",
+        "dispatched(c)",
+        "matched(c)",
+    ],
 )
 def test_a_count_passes_for_an_int(condition):
     helpers = (
