@@ -24,6 +24,8 @@ from checker.model.verbs import (
     stop,
 )
 from checker.result import Result
+from checker.sweeps import bounds, tune, worst
+from checker.version import __version__ as __version__
 
 __all__ = [
     "REALS",
@@ -34,6 +36,7 @@ __all__ = [
     "Result",
     "Run",
     "acked",
+    "bounds",
     "broadcast",
     "check",
     "choose",
@@ -48,4 +51,6 @@ __all__ = [
     "require",
     "sent",
     "stop",
+    "tune",
+    "worst",
 ]

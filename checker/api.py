@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from checker.alarm import GRACE_SECONDS, limited
 from checker.budget import Budget
+from checker.commands.conditions import instance_for
 from checker.errors import ByzcheckError, ModelError, OutOfTime
 from checker.finding import Report, RuleRaises, cut_short, nothing_settled, strictly
 from checker.model.definition import Model
@@ -18,17 +19,18 @@ from checker.model.instance import Protocol
 from checker.model.loader import load
 from checker.render.findings import exception_text
 from checker.result import Result
+from checker.text import listed_names
 
 if TYPE_CHECKING:
-    from checker.reference.replay import Replay
+    from checker.answers import Replayed
 
 File = str | os.PathLike[str]
 
 
 def check(
     model: File | Model,
-    n: int | str,
-    f: int,
+    n: int | str | None = None,
+    f: int = 1,
     *,
     properties: Iterable[str] | str = (),
     settings: Mapping[str, object] | None = None,
@@ -42,14 +44,14 @@ def check(
     round_rigid: bool = False,
     strict: bool = False,
 ) -> Result:
-    """The verdicts at one size. Counterexamples are saved only if `out` names a folder."""
+    """The verdicts at one size, by default the least that the model assumes. Counterexamples are saved only if `out` names a folder."""
     budget, names = Budget.within(timeout), _names(properties)
 
     def work() -> Report:
         from checker.commands.check import check_instance
 
-        instance = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid).at(n, f)
-        return check_instance(instance, names, budget, engine, phases, _folder(out))
+        protocol = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid)
+        return check_instance(instance_for(protocol, n, f), names, budget, engine, phases, _folder(out))
 
     return _result(_in_time(budget, work, model, names), strict)
 
@@ -81,21 +83,35 @@ def prove(
     return _result(_in_time(budget, work, model, names), strict)
 
 
-def replay(trace: File | None, model: File | Model | None = None, *, timeout: float | None = None) -> Replay:
+def replay(
+    trace: File | None,
+    model: File | Model | None = None,
+    *,
+    timeout: float | None = None,
+    settings: Mapping[str, object] | None = None,
+) -> Replayed:
     """Run a saved counterexample again. The answer is true if the violation reproduces, and has a `reason`."""
+    from checker.answers import Replayed
+    from checker.explain.retrial import with_settings
     from checker.reference.replay import replay_for_user
     from checker.trace.format import read
 
     if trace is None:
         raise ByzcheckError("there is no trace: only a violation has one, and only if `out` named a folder for it")
+
+    def work() -> Replayed:
+        run = with_settings(read(trace, model), settings or {})
+        return Replayed(**vars(replay_for_user(run)), run=run)
+
     try:
-        return limited(Budget.within(timeout), lambda: replay_for_user(read(trace, model)))
+        return limited(Budget.within(timeout), work)
     except OutOfTime as limit:  # a false answer would read as "the bug is mended"
         raise ByzcheckError(f"the replay did not finish: {limit}") from None
 
 
 def _load(model: File | Model, names: list[str], budget: Budget) -> Description:
     loaded = load(model)
+    names[:] = listed_names(names, loaded.properties)
     budget.progress.settle(nothing_settled(loaded.name, names or loaded.properties))
     return loaded
 

@@ -39,7 +39,9 @@ class Options:
 class Progress:
     activity: str = ""
     states: int = 0  # stored so far for the current property
-    on_change: Callable[[str, int], None] | None = None
+    jobs: int = 0  # handed out so far
+    jobs_done: int = 0
+    answered: list[tuple[str, str]] = field(default_factory=list)  # a job's verdict, and what it is about
     # What outlives a cancellation: the verdicts so far, the run that is being shrunk, and searches to be saved.
     so_far: Report | None = None
     on_settled: Callable[[Report], None] | None = None
@@ -129,8 +131,6 @@ class Budget:
 
     def spend(self, states: int) -> None:
         self.progress.states += states
-        if self.progress.on_change:
-            self.progress.on_change(self.progress.activity, self.progress.states)
         self.check_time()
         if self.limits.max_states is not None and self.progress.states > self.limits.max_states:
             raise OutOfBudget(f"the limit of {self.limits.max_states:,} states was reached")

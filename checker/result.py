@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 from checker.finding import Report
-from checker.render.findings import result_text
+from checker.render.findings import result_lines, result_text
 
 
 class Result(Report):
@@ -20,3 +20,8 @@ class Result(Report):
 
     def __repr__(self) -> str:
         return result_text(self)
+
+    def _repr_html_(self) -> str:
+        from checker.render.notebook import cell
+
+        return cell(result_lines(self), [finding.counterexample for finding in self.properties.values()])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 
 def plain(text: str) -> str:
@@ -11,6 +11,11 @@ def plain(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def listed_names(given: Iterable[str], known: Container[str]) -> list[str]:
+    """`a,b` is two names, unless something has that very name."""
+    return [name for text in given for name in ([text] if text in known else map(str.strip, text.split(",")))]
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

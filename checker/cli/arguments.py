@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import argparse
-import re
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
 from checker.budget import REDUCTIONS
+from checker.cli import values
 from checker.errors import ByzcheckError
+from checker.version import __version__
 
 DEFAULT_OUT = Path("traces")
 _EXIT_STATUS = "exit status: 0 holds, 1 violated, 2 bad call, model or file, 3 inconclusive"
+
+
+class _Formatter(argparse.HelpFormatter):
+    """It breaks no line at a hyphen, which would cut a flag or a model's name in two."""
+
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        return textwrap.wrap(text, width, break_on_hyphens=False)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,45 +29,31 @@ class _Parser(argparse.ArgumentParser):
         raise ByzcheckError(f"{message}. See `{self.prog} --help`.")
 
 
-def _positive(text: str) -> int:
-    if not re.fullmatch(r"[0-9][0-9_,]{0,17}", text) or not (value := int(re.sub("[_,]", "", text))):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
-    return value
-
-
-def _bytes(text: str) -> int:
-    match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmgt]?)(i?b)?", text.lower())
-    if not match or not float(match[1]):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 500M or 4G")
-    return int(float(match[1]) * 1024 ** " kmgt".index(match[2] or (" " if match[3] else "m")))
-
-
-def _setting(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
-    return name.strip(), value
-
-
 _OPTIONS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "model": (["model"], {"metavar": "MODEL", "help": "a bundled name (see `byzcheck list`) or a path"}),
-    "n": (["-n"], {"required": True, "help": "the number of nodes: 6, or 5f+1"}),
-    "f": (["-f"], {"required": True, "help": "the number of faults that the protocol is told to tolerate"}),
+    "n": (["-n"], {"help": "the number of nodes: 6, or 5f+1 (default: the least that the model assumes)"}),
+    "f": (
+        ["-f", "-t"],
+        {"default": "1", "help": "the number of faults that the protocol is told to tolerate (default: 1)"},
+    ),
     "property": (
         ["-p", "--property"],
-        {"action": "append", "default": [], "metavar": "NAME", "help": "only this property (repeatable)"},
+        {"action": "append", "default": [], "metavar": "NAME", "help": "only these properties: a, or a,b (repeatable)"},
     ),
     "set": (
         ["--set"],
         {
             "action": "append",
             "default": [],
-            "type": _setting,
+            "type": values.setting,
             "metavar": "NAME=VALUE",
             "help": "change a parameter (repeatable)",
         },
     ),
-    "network": (["--network"], {"choices": ["mac", "plain"], "help": "default: the model's own"}),
+    "network": (
+        ["--network"],
+        {"choices": ["mac", "plain"], "help": "mac has ACKs, and plain has none (default: the model's own)"},
+    ),
     "faulty": (["--faulty"], {"metavar": "K", "help": "exactly so many faulty nodes (default: any up to f)"}),
     "round_rigid": (
         ["--round-rigid"],
@@ -72,29 +67,61 @@ _OPTIONS: dict[str, tuple[list[str], dict[str, Any]]] = {
         ["--coin"],
         {"choices": ["hidden", "known"], "default": "hidden", "help": "known: the adversary sees each coin in advance"},
     ),
-    "phases": (["--phases"], {"type": _positive, "metavar": "K", "help": "look at the first K phases only"}),
-    "engine": (["--engine"], {"choices": ["auto", "explicit", "z3"], "default": "auto"}),
+    "phases": (["--phases"], {"type": values.positive, "metavar": "K", "help": "look at the first K phases only"}),
+    "engine": (
+        ["--engine"],
+        {
+            "choices": ["auto", "explicit", "z3"],
+            "default": "auto",
+            "help": "a search, a proof by Z3, or whichever suits (default: auto)",
+        },
+    ),
     "without": (
         ["--without"],
-        {"action": "append", "default": [], "choices": REDUCTIONS, "help": "switch a reduction off (repeatable)"},
+        {
+            "action": "extend",
+            "default": [],
+            "type": values.reductions,
+            "metavar": "REDUCTION",
+            "help": f"switch off any of {', '.join(REDUCTIONS)} (repeatable)",
+        },
     ),
-    "emit_smt": (["--emit-smt"], {"type": Path, "metavar": "DIR", "help": "write each proof obligation as SMT-LIB"}),
+    "emit_smt": (
+        ["--emit-smt"],
+        {"type": values.folder, "metavar": "DIR", "help": "write each proof obligation as SMT-LIB"},
+    ),
     "checkpoint": (
         ["--checkpoint"],
-        {"type": Path, "metavar": "DIR", "help": "save the search there, and resume from it"},
+        {"type": values.folder, "metavar": "DIR", "help": "save the search there, and resume from it"},
     ),
-    "timeout": (["--timeout"], {"type": float, "metavar": "SECONDS", "help": "for the whole command"}),
-    "max_states": (["--max-states"], {"type": _positive, "metavar": "N", "help": "for each property"}),
+    "timeout": (
+        ["--timeout"],
+        {"type": values.seconds, "metavar": "TIME", "help": "stop the command after, say, 30s or 2m"},
+    ),
+    "max_states": (
+        ["--max-states"],
+        {"type": values.positive, "metavar": "N", "help": "give up on a property after so many states, such as 1e6"},
+    ),
     "max_memory": (
         ["--max-memory"],
-        {"type": _bytes, "metavar": "SIZE", "help": "such as 4G (default: short of what is free)"},
+        {
+            "type": values.size_in_bytes,
+            "metavar": "SIZE",
+            "help": "give up at so much memory, such as 4G (default: short of what is free)",
+        },
     ),
-    "workers": (["--workers"], {"type": _positive, "metavar": "K", "help": "default: every core"}),
+    "workers": (
+        ["--workers"],
+        {"type": values.positive, "metavar": "K", "help": "how many cores to use (default: all)"},
+    ),
     "scheduler": (["--scheduler"], {"metavar": "ADDRESS", "help": "run the jobs on this Dask cluster"}),
-    "html": (["--html"], {"type": Path, "metavar": "FILE", "help": "write a self-contained page"}),
+    "html": (
+        ["--html"],
+        {"type": values.output, "metavar": "FILE", "help": "write a self-contained page (- is standard output)"},
+    ),
     "out": (
         ["--out"],
-        {"type": Path, "default": DEFAULT_OUT, "metavar": "DIR", "help": "where traces go (default: traces)"},
+        {"type": values.folder, "default": DEFAULT_OUT, "metavar": "DIR", "help": "where traces go (default: traces)"},
     ),
     "json": (["--json"], {"action": "store_true", "help": "print one JSON object"}),
 }
@@ -104,12 +131,18 @@ _RUN = ("timeout", "max_states", "max_memory", "workers", "out", "json")
 
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
-        prog="byzcheck", description="A model checker for asynchronous Byzantine protocols.", epilog=_EXIT_STATUS
+        prog="byzcheck",
+        description="A model checker for asynchronous Byzantine protocols.",
+        epilog=_EXIT_STATUS,
+        formatter_class=_Formatter,
     )
+    top.add_argument("--version", action="version", version=f"byzcheck {__version__}", help="print the version")
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, summary: str, *options: str) -> Callable[..., Any]:
-        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub = commands.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False, formatter_class=_Formatter
+        )
         for option in options:
             sub.add_argument(*_OPTIONS[option][0], **_OPTIONS[option][1])
         return sub.add_argument
@@ -118,12 +151,13 @@ def parser() -> argparse.ArgumentParser:
     command("check", "check the properties at one size", "model", "n", "f", "property", *_PROTOCOL, *search, *_RUN)
 
     add = command("replay", "run a saved counterexample again, step by step", "html", "timeout", "json")
-    add("trace", metavar="TRACE")
+    add("trace", metavar="TRACE", help="a file that another command has saved")
+    add("--set", **_OPTIONS["set"][1] | {"help": "try the same run with a parameter changed (repeatable)"})
     add("--model", metavar="PATH", help="the model's file, unless it is bundled")
-    add("--step", action="store_true", help="move forward and back")
-    add("--full", action="store_true", help="show every delivery")
+    add("--step", action="store_true", help="move forward and back with the arrow keys")
+    add("--full", action="store_true", help="show every step and every delivery")
     for name, what in (("itf", "ITF JSON"), ("mermaid", "a Mermaid sequence diagram"), ("svg", "a picture")):
-        add(f"--{name}", type=Path, metavar="FILE", help=f"write {what}")
+        add(f"--{name}", type=values.output, metavar="FILE", help=f"write {what} (- is standard output)")
 
     add = command(
         "prove",
@@ -150,7 +184,7 @@ def parser() -> argparse.ArgumentParser:
         "html",
         *_RUN,
     )
-    add("-f", default="1..2", metavar="RANGE", help="such as 1 or 1..3 (default: 1..2)")
+    add("-f", "-t", default="1..2", metavar="RANGE", help="the numbers of faults: 1, 1..3 or 1-3 (default: 1..2)")
 
     add = command(
         "worst",
@@ -162,19 +196,33 @@ def parser() -> argparse.ArgumentParser:
         "emit_smt",
         *_RUN,
     )
-    add("--phases", type=_positive, metavar="K", help="the rounds of the ratio, or how many phases to give odds for")
+    add(
+        "--phases",
+        type=values.positive,
+        metavar="K",
+        help="the rounds of the ratio, or how many phases to give odds for",
+    )
 
     add = command(
         "tune", "find the thresholds that need the fewest nodes", "model", "property", *_PROTOCOL, "scheduler", *_RUN
     )
-    add("--over", action="append", required=True, metavar="NAME", help="a parameter to search (repeatable)")
+    add(
+        "--over",
+        action="append",
+        required=True,
+        metavar="NAME",
+        help="the parameters to search: a, or a,b (repeatable)",
+    )
 
     command("audit", "check every claim of the paper", "scheduler", "html", *_RUN)
 
     add = command("list", "the bundled models, or one model's parameters and properties", "json")
-    add("model", nargs="?", metavar="MODEL")
+    add("model", nargs="?", **_OPTIONS["model"][1])
     add("--graph", action="store_true", help="print the node's state machine as Graphviz DOT")
 
     add = command("new", "write a small working model", "json")
-    add("name", metavar="NAME")
+    add("name", metavar="NAME", help="the file is NAME.py (- is standard output)")
+
+    add = command("completion", "print a script that makes a shell complete byzcheck's words")
+    add("shell", choices=["bash", "zsh", "fish"], help="the shell that is to read it")
     return top

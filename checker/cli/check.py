@@ -9,12 +9,15 @@ from collections.abc import Iterator
 from checker.alarm import GRACE_SECONDS, limited
 from checker.budget import Budget
 from checker.cli import supervisor
-from checker.cli.common import print_json, print_lines, protocol_from, working
+from checker.cli.common import model_file_of, protocol_from, working
 from checker.cli.main import EXIT_STATUS
+from checker.cli.printing import print_json, print_lines
+from checker.cli.progress import checkpoint_note
+from checker.commands.conditions import instance_for
 from checker.errors import OutOfTime
 from checker.finding import Report, cut_short, nothing_settled, strictly
-from checker.model.loader import bundled_models
 from checker.render.findings import Part, finding_lines, summary_lines
+from checker.text import listed_names
 
 
 def run(args: argparse.Namespace) -> int:
@@ -37,21 +40,25 @@ def run(args: argparse.Namespace) -> int:
 
 def _result(args: argparse.Namespace, budget: Budget) -> Report:
     protocol = protocol_from(args)
-    budget.progress.settle(nothing_settled(protocol.model.name, args.property or protocol.model.properties))
+    names = listed_names(args.property, protocol.model.properties)
+    budget.progress.settle(nothing_settled(protocol.model.name, names or protocol.model.properties))
     if args.command == "prove":
         from checker.commands.prove import prove_protocol
 
-        return prove_protocol(protocol, args.assume, args.property, budget, args.phases, args.out)
-    instance = protocol.at(args.n, args.f)
+        return prove_protocol(protocol, args.assume, names, budget, args.phases, args.out)
+    instance = instance_for(protocol, args.n, args.f)
     from checker.commands.check import check_instance
 
-    return check_instance(instance, args.property, budget, args.engine, args.phases, args.out)
+    return check_instance(instance, names, budget, args.engine, args.phases, args.out)
 
 
 def _lines(result: Report, args: argparse.Namespace) -> Iterator[list[Part]]:
-    model_file = None if args.model in bundled_models() else args.model
+    model_file = model_file_of(args)
     for name, finding in result.properties.items():
         yield from finding_lines(name, finding, model_file)
+    is_open = any(finding.verdict == "inconclusive" for finding in result.properties.values())
+    if is_open and (note := checkpoint_note(getattr(args, "checkpoint", None))):
+        yield [Part(note)]
     yield from summary_lines(result)
 
 

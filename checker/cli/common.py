@@ -1,26 +1,25 @@
-"""What the commands share: from flags to a protocol and a budget, progress, Ctrl-C, and printing."""
+"""What the commands share: from flags to a protocol and a budget, progress and Ctrl-C."""
 
 from __future__ import annotations
 
 import argparse
-import json
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from checker.alarm import GRACE_SECONDS, limited, ticking
 from checker.budget import Budget, Limits, Options, Progress, deadline_in
 from checker.cli import supervisor
 from checker.cli.arguments import DEFAULT_OUT
+from checker.cli.progress import showing_progress
 from checker.errors import ByzcheckError
 from checker.files import check_writable
 from checker.machine import core_count
 from checker.model.instance import Protocol
-from checker.model.loader import load
-from checker.render.findings import Part
+from checker.model.loader import bundled_name, load
 from checker.text import plain
 
 T = TypeVar("T")
@@ -29,6 +28,11 @@ T = TypeVar("T")
 def protocol_from(args: argparse.Namespace) -> Protocol:
     with redirect_stdout(sys.stderr):
         return Protocol.of(load(args.model), dict(args.set), args.network, args.coin, args.faulty, args.round_rigid)
+
+
+def model_file_of(args: argparse.Namespace) -> str | None:
+    """What `replay --model` needs, unless the model is bundled."""
+    return None if bundled_name(args.model) else str(args.model)
 
 
 @contextmanager
@@ -56,14 +60,7 @@ def working(args: argparse.Namespace) -> Iterator[Budget]:
         supervisor.tell(deadline=budget.limits.deadline)
         stack.callback(supervisor.tell, deadline=None, answer="")
         stack.enter_context(ticking())
-        if sys.stderr.isatty():
-            from rich.console import Console
-            from rich.text import Text
-
-            status = stack.enter_context(Console(stderr=True).status("starting"))
-            budget.progress.on_change = lambda doing, states: status.update(
-                Text(plain(doing) + (f": {states:,} states" if states else ""))
-            )
+        stack.enter_context(showing_progress(budget, can_checkpoint=args.command == "check"))
         stack.enter_context(redirect_stdout(sys.stderr))  # a print in a model must not spoil the answer
         yield budget
 
@@ -72,25 +69,3 @@ def in_time(args: argparse.Namespace, work: Callable[[Budget], T]) -> T:
     """Do a command's work within its limits. Work that is cancelled raises OutOfTime."""
     with working(args) as budget:
         return limited(budget, lambda: work(budget), GRACE_SECONDS)
-
-
-def print_json(answer: dict[str, Any]) -> None:
-    print(json.dumps(answer, indent=1))
-
-
-def print_lines(lines: Iterable[Sequence[Part]]) -> None:
-    """On a terminal, in colour, with the last part of a long line wrapped under itself."""
-    if not sys.stdout.isatty():
-        for line in lines:
-            print("".join(part.text for part in line))
-        return
-    from rich.console import Console
-    from rich.padding import Padding
-    from rich.text import Text
-
-    console = Console(highlight=False)
-    for line in lines:
-        if len(line) == 2 and line[0].text.isspace() and line[1].style != "cyan":  # a command must stay in one piece
-            console.print(Padding(Text(*line[1]), (0, 0, 0, len(line[0].text)), expand=False))
-        else:
-            console.print(Text.assemble(*line), soft_wrap=True)

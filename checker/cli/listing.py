@@ -9,7 +9,7 @@ from contextlib import redirect_stdout
 from typing import Any
 
 from checker.budget import Budget
-from checker.cli.common import print_json, print_lines
+from checker.cli.printing import print_json, print_lines
 from checker.errors import ByzcheckError, Undecided
 from checker.model.description import Description
 from checker.model.instance import Protocol

@@ -7,8 +7,10 @@ import importlib
 import io
 import json
 import os
+import shutil
 import signal
 import sys
+import textwrap
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stderr, redirect_stdout
@@ -102,7 +104,11 @@ def _inconclusive(reason: str, words: Sequence[str]) -> int:
 
 
 def _give_up(label: str, message: str, status: int, answer: dict[str, str] | None) -> int:
-    print(f"byzcheck: {label}: " + "\n".join(map(plain, message.split("\n"))), file=sys.stderr)
+    lines = list(map(plain, f"byzcheck: {label}: {message}".split("\n")))
+    if sys.stderr.isatty():
+        fill = partial(textwrap.fill, width=shutil.get_terminal_size().columns, break_long_words=False)
+        lines = [fill(line, break_on_hyphens=False) for line in lines]
+    print("\n".join(lines), file=sys.stderr)
     if answer:
         print(json.dumps(answer))
     return status

@@ -6,17 +6,22 @@ import argparse
 import json
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
 
 from checker.cli.common import in_time
+from checker.cli.keys import commands
+from checker.cli.printing import fitted_command
+from checker.cli.values import STANDARD_OUTPUT, Output
 from checker.errors import ByzcheckError
+from checker.explain.retrial import what_blocks, with_settings
 from checker.explain.timeline import Timeline
 from checker.files import write_atomically
 from checker.reference.replay import Replay, replay_for_user
+from checker.render.findings import COMMAND, check_command
 from checker.render.stepper import Stepper
 from checker.render.story import Line, story_lines, wrapped
 from checker.text import plain
@@ -34,49 +39,74 @@ def run(args: argparse.Namespace) -> int:
     console = Console(file=sys.stdout)
     width = min(console.width, _WIDEST)
     trace, result, text, stepper = in_time(args, lambda _: _replay(args, exports, console, width))
-    print(text, end="")
+    print(text, end="", file=sys.stderr if STANDARD_OUTPUT in exports.values() and not result else sys.stdout)
     if stepper:
         _step_through(console, stepper)
-    if exports:
-        written = [f"Wrote {plain(str(file))}" for file in exports.values()]
-        print("\n".join(written) if result else "Nothing was exported.", file=sys.stderr)
+    if exports and not result:
+        print("Nothing was exported.", file=sys.stderr)
+    for file in exports.values():
+        if result and file != STANDARD_OUTPUT:
+            print(f"Wrote {plain(str(file))}", file=sys.stderr)
     if args.json:
         print(json.dumps(_summary(trace, result)))
     return 0 if result.violation else 1
 
 
 def _replay(
-    args: argparse.Namespace, exports: dict[str, Path], console: Console, width: int
+    args: argparse.Namespace, exports: dict[str, Output], console: Console, width: int
 ) -> tuple[Trace, Replay, str, Stepper | None]:
     """All that the time limit covers: everything but waiting for the reader."""
-    trace = read(args.trace, args.model)
+    trace = with_settings(read(args.trace, args.model), dict(args.set))
     result = replay_for_user(trace)
     lines: Iterable[Line] = ()
-    stepper = None
+    stepper = printed = None
     if result.violation is None:
-        lines = wrapped(f"The violation does not reproduce: {plain(result.rejection)}", width, "bold")
+        lines = _no_violation(trace, result, args, width)
     elif exports or not args.json:
         timeline = Timeline(trace, result.violation)
         for kind, file in exports.items():
-            write_atomically(file, _export(kind, timeline, args.full))
+            if isinstance(file, Path):
+                write_atomically(file, _export(kind, timeline, args.full))
+            else:
+                printed = _export(kind, timeline, args.full)
         if args.step:
             stepper = Stepper(timeline, full=args.full, width=width)
-        elif not args.json:
-            lines = story_lines(timeline, full=args.full, width=width)
+        elif not args.json and printed is None:
+            still = wrapped(f"With {_changes(args)}, this run still fails.", width, "bold") if args.set else []
+            lines = still + story_lines(timeline, full=args.full, width=width)
     with console.capture() as text:
         _print(console, () if args.json else lines)
-    return trace, result, text.get(), stepper
+    return trace, result, printed or text.get(), stepper
 
 
-def _exports(args: argparse.Namespace) -> dict[str, Path]:
+def _no_violation(trace: Trace, result: Replay, args: argparse.Namespace, width: int) -> Iterator[Line]:
+    how = f"With {_changes(args)}, the" if args.set else "The"
+    yield from wrapped(f"{how} violation does not reproduce: {plain(result.rejection)}", width, "bold")
+    if args.set:
+        for wait in what_blocks(trace, result.bad_step):
+            yield from (line for text in wait.shortfalls for line in wrapped(f"  {text}", width, "yellow", hang=4))
+        yield from wrapped("That rules out this one run. To try every run:", width)
+        command = fitted_command(check_command(trace, args.model), "  ", width)
+        yield from (Line(text, COMMAND) for text in command.splitlines())
+
+
+def _changes(args: argparse.Namespace) -> str:
+    return plain(", ".join(f"{name}={value}" for name, value in args.set))
+
+
+def _exports(args: argparse.Namespace) -> dict[str, Output]:
     """The files to write. None may be a file that this command reads or writes already."""
     taken = [(Path(args.trace), "the trace")] + ([(Path(args.model), "the model")] if args.model else [])
     exports = {kind: file for kind in _FORMATS if (file := getattr(args, kind)) is not None}
+    printed = [f"--{flag}" for flag in (*exports, "json", "step") if getattr(args, flag) in (STANDARD_OUTPUT, True)]
+    if len(printed) > 1:
+        raise ByzcheckError(f"standard output cannot take both {printed[0]} and {printed[1]}")
     for kind, file in exports.items():
-        for other, what in taken:
-            if _is_same_file(file, other):
-                raise ByzcheckError(f"--{kind} {str(file)!r} would overwrite {what}; choose another file")
-        taken.append((file, f"the file of --{kind}"))
+        if isinstance(file, Path):
+            for other, what in taken:
+                if _is_same_file(file, other):
+                    raise ByzcheckError(f"--{kind} {str(file)!r} would overwrite {what}; choose another file")
+            taken.append((file, f"the file of --{kind}"))
     return exports
 
 
@@ -98,17 +128,11 @@ def _export(kind: str, timeline: Timeline, full: bool) -> str:
 
 
 def _step_through(console: Console, stepper: Stepper) -> None:
-    lines: list[Line] | None = stepper.greeting()
-    while lines is not None:
+    _print(console, stepper.greeting())
+    for command in commands():
+        if (lines := stepper.answer(command)) is None:
+            return
         _print(console, lines)
-        if sys.stdin is None:
-            return
-        try:
-            lines = stepper.answer(input("> " if sys.stdin.isatty() else ""))
-        except EOFError:
-            return
-        except UnicodeDecodeError:
-            raise ByzcheckError("the commands for --step are not text") from None
 
 
 def _print(console: Console, lines: Iterable[Line]) -> None:

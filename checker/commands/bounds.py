@@ -7,6 +7,7 @@ the least are proved or checked as well.
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -18,10 +19,11 @@ from checker.finding import Finding
 from checker.jobs.job import Answer, Job, Question
 from checker.jobs.runner import Runner
 from checker.limits import MAX_NODES
-from checker.model.expression import parse
+from checker.model.expression import parse, respelled
 from checker.model.instance import Protocol
 from checker.scope import faults
 
+MAX_FAULTS = 100
 _SIZES_PER_BATCH = 2  # not the number of workers, or the table would depend on that
 
 
@@ -91,6 +93,16 @@ class Bounds:
                 if n in sweep.in_the_way or (answer.cut_short and outcome(answer) == "inconclusive"):
                     return f"n={n}, f={sweep.f}: {doubt_of(answer)}"
         return self.cut_short
+
+
+def fault_range(text: str) -> range:
+    match = re.fullmatch(r"([0-9]{1,9})\s*(?:(?:\.\.|-)\s*([0-9]{1,9}))?", respelled(text))
+    faults = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+    if not faults:
+        raise ByzcheckError(f"f takes a number or a rising range, such as 1, 1..3 or 1-3, not {text!r}")
+    if faults[-1] > MAX_FAULTS:
+        raise ByzcheckError(f"f is {faults[-1]:,}, over the limit of {MAX_FAULTS} for bounds")
+    return faults
 
 
 def find_bounds(

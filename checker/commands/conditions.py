@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
+
+from checker.errors import ByzcheckError
 from checker.limits import MAX_NODES
-from checker.model.expression import parse
-from checker.model.instance import Protocol
+from checker.model.expression import parse, whole_number
+from checker.model.instance import Instance, Protocol
 
 
 def linear(a: int, b: int, *, with_n: bool = False) -> str:
@@ -13,8 +16,15 @@ def linear(a: int, b: int, *, with_n: bool = False) -> str:
     return (("n" if with_n else "") + slope + (f"{b:+}" if b else "")).removeprefix("+") or "0"
 
 
+def instance_for(protocol: Protocol, n: int | str | None, f: int | str) -> Instance:
+    """Without n, at the least n that the model assumes."""
+    if re.fullmatch(r"\d+ ?\.\. ?\d+", str(f)) or (re.fullmatch(r"\d+-\d+", str(f)) and parse(str(f)).value() < 0):
+        raise ByzcheckError(f"f is one number here, not {f}. It is `bounds` that takes a range")
+    return protocol.at(claimed_n(protocol, whole_number("f", f)) if n is None else n, f)
+
+
 def claimed_n(protocol: Protocol, f: int) -> int:
-    """The least n that the model claims to work for, or else 3f+1. It only guides a search."""
+    """The least n that the model claims to work for, or else 3f+1."""
     if protocol.model.assume is None:
         return 3 * f + 1
     claim = parse(protocol.model.assume, condition=True)

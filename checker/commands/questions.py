@@ -12,10 +12,12 @@ from checker.commands.session import Session
 from checker.finding import UNFINISHED, Finding
 from checker.jobs.job import Answer
 from checker.model.instance import Protocol
+from checker.text import listed_names
 
 
 def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
     """The named properties, or all of them."""
+    names = listed_names(names, protocol.model.properties)
     claims = [protocol.property_named(name) for name in dict.fromkeys(names or protocol.model.properties)]
     claims.sort(key=lambda claim: claim.cost)
     return tuple(claim.name for claim in claims)
@@ -43,6 +45,9 @@ class Verdicts:
             yield Answer(session.findings, cut_short=cut_short or f"a pass may be vacuous: {session.goals_doubt}")
         else:
             yield Answer(session.findings, warnings=tuple(session.warnings), cut_short=cut_short)
+
+    def __str__(self) -> str:
+        return self.sizes if isinstance(self.sizes, str) else "n={}, f={}".format(*self.sizes)
 
     def _inquiry(self, protocol: Protocol, budget: Budget) -> Inquiry:
         from checker.commands.check import Check

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from checker.alarm import limited, spared
 from checker.commands.inquiry import Inquiry
+from checker.commands.switches import without_switched_off
 from checker.commands.turns import Turns
 from checker.errors import OutOfBudget, OutOfTime, Undecided
 from checker.files import check_writable
@@ -19,7 +20,7 @@ from checker.finding import UNFINISHED, Finding, Report, RuleRaises
 from checker.model.properties import Property
 from checker.scope import scope, scope_of_run
 from checker.trace.steps import EXCEPTION
-from checker.trace.store import try_to_save
+from checker.trace.store import save_or_warn, try_to_save
 
 T = TypeVar("T")
 _GOALS = "\0goals"  # takes turns like a property, under a name that none has
@@ -52,6 +53,11 @@ def inquire(afresh: Callable[[], Inquiry], names: Sequence[str], out: Path | Non
             unsaved += [f"{name}: {problem}"] if problem else []
         session.budget.progress.settle(report())
     return report()
+
+
+def saved(finding: Finding, out: Path | None) -> Finding:
+    trace = finding.counterexample
+    return replace(finding, trace=spared(lambda: save_or_warn(trace, out))) if trace else finding
 
 
 def refuse_if_raising(finding: Finding, out: Path | None) -> None:
@@ -146,7 +152,8 @@ class Session:
             for name, text in gaps:
                 if name:
                     findings[name] = replace(findings[name], vacuous=True, emptiness=text)
-            return [text for name, text in gaps if not name]
+            warnings = [text for name, text in gaps if not name]
+            return without_switched_off(warnings, self.protocol, self.sizes, self.budget)
 
         self.budget.progress.states = 0
         try:

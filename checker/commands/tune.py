@@ -20,6 +20,7 @@ from checker.jobs.job import Answer, Job
 from checker.jobs.runner import Runner
 from checker.model.expression import parse
 from checker.model.instance import Protocol
+from checker.text import listed_names
 
 MAX_CHOICES = 5000
 _MANY_FAULTS = 60  # here a slope outweighs any constant that is searched
@@ -75,7 +76,7 @@ class Tuning:
 
 
 def tune(protocol: Protocol, over: Sequence[str], names: Sequence[str], runner: Runner) -> Tuning:
-    ranges = {name: _range(protocol, name) for name in over}
+    ranges = {name: _range(protocol, name) for name in listed_names(over, ())}
     tuning = Tuning(protocol, cheapest_first(protocol, names), ranges)
     tuning.choices = math.prod(len(values.thresholds()) for values in ranges.values())
     if tuning.choices > MAX_CHOICES:

@@ -48,8 +48,10 @@ class ClusterRunner(Runner):
         futures = [
             self._client.submit(_perform_on_worker, pickle.dumps((job, limits)), _edition(), pure=False) for job in jobs
         ]
+        progress = self.budget.progress
+        progress.jobs += len(jobs)
         while (pending := sum(not future.done() for future in futures)) and not self._has_waited_enough():
-            self._show_progress(pending, len(jobs))
+            progress.jobs_done = progress.jobs - pending
             time.sleep(POLL_SECONDS)
         # Dask cancels a job once its future is dropped.
         return [self._answer(future) for future in futures]

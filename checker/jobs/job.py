@@ -11,6 +11,7 @@ from checker.alarm import GRACE_SECONDS, limited
 from checker.budget import Budget
 from checker.errors import ByzcheckError, OutOfBudget, OutOfTime, Undecided
 from checker.finding import Finding
+from checker.model.description import Description
 from checker.model.instance import Protocol
 from checker.model.loader import load_source
 from checker.reference.replay import replay
@@ -44,22 +45,32 @@ class Job:
     """It carries the model's text, since a worker may not have the file."""
 
     question: Question
-    source: tuple[str, str, str | None]
+    source: tuple[str, str, str | None] | Description  # a model that was built in Python has no text
     options: tuple[dict[str, str], str, str, str | None, bool]
+    subject: str = ""  # for the progress display
 
     @staticmethod
     def of(protocol: Protocol, question: Question) -> Job:
         model = protocol.model
         source = model.source, model.path, model.name if model.is_bundled else None
         options = dict(protocol.settings), protocol.network, protocol.coin, protocol.faulty, protocol.round_rigid
-        return Job(question, source, options)
+        sizes = f", {question}" if hasattr(question, "sizes") else ""
+        subject = " ".join([model.name, *(f"{name}={value}" for name, value in protocol.settings.items())]) + sizes
+        return Job(question, source if model.source else model, options, subject)
+
+    @property
+    def can_travel(self) -> bool:
+        return isinstance(self.source, tuple)
+
+    def _model(self) -> Description:
+        return _load_once(*self.source) if isinstance(self.source, tuple) else self.source
 
     def perform(self, budget: Budget) -> Iterator[Answer]:
         """The worker's side."""
         answer = Answer()
 
         def answers() -> Iterator[Answer]:
-            yield from map(_packed, self.question(Protocol.of(_load_once(*self.source), *self.options), budget))
+            yield from map(_packed, self.question(Protocol.of(self._model(), *self.options), budget))
 
         try:
             budget.check_time()
@@ -85,7 +96,7 @@ class Job:
 
     def _replayed(self, finding: Finding, text: str, budget: Budget) -> Finding:
         try:
-            trace = limited(budget, lambda: loads(text.encode(), _load_once(*self.source)), _REPLAY_SECONDS)
+            trace = limited(budget, lambda: loads(text.encode(), self._model()), _REPLAY_SECONDS)
             result = limited(budget, lambda: replay(trace), _REPLAY_SECONDS)
         except OutOfTime as limit:
             return Finding("inconclusive", finding.scope, f"the worker's counterexample was not replayed: {limit}")

@@ -23,6 +23,7 @@ class Runner:
         self.budget = budget
         self.on_answer: Callable[[], None] = lambda: None
         self._children = Children()
+        self._noting = threading.Lock()
 
     def run(self, jobs: Sequence[Job]) -> list[Answer]:
         """One answer for each job, in order, even if time runs out."""
@@ -57,30 +58,35 @@ class Runner:
         self._children.end_idle()
 
     def _perform(self, jobs: Sequence[Job], seconds_each: float) -> list[Answer]:
-        if self.budget.options.workers == 1 or len(jobs) == 1:
+        self.budget.progress.jobs += len(jobs)
+        if self.budget.options.workers == 1 or len(jobs) == 1 or not all(job.can_travel for job in jobs):
             return [self._perform_here(job, seconds_each) for job in jobs]
         abandoned = threading.Event()
 
         def perform(job: Job) -> Answer:
             limits = Allowance.left_of(self.budget, seconds_each)
-            return self._children.perform(job, limits, lambda: self.budget.interrupted or abandoned.is_set())
+            answer = self._children.perform(job, limits, lambda: self.budget.interrupted or abandoned.is_set())
+            return self._noted(job, answer)
 
         with ThreadPoolExecutor(self.budget.options.workers) as threads:
             try:
                 futures = [threads.submit(perform, job) for job in jobs]
-                while pending := wait(futures, POLL_SECONDS).not_done:
-                    self._show_progress(len(pending), len(jobs))
+                while wait(futures, POLL_SECONDS).not_done:  # in short waits, so that signals get through
+                    pass
                 return [future.result() for future in futures]
             finally:
                 abandoned.set()
 
     def _perform_here(self, job: Job, seconds: float) -> Answer:
         with self.budget.turn(seconds):
-            return deque(job.perform(self.budget), maxlen=1)[0]
+            return self._noted(job, deque(job.perform(self.budget), maxlen=1)[0])
 
-    def _show_progress(self, pending: int, total: int) -> None:
-        if self.budget.progress.on_change:
-            self.budget.progress.on_change(f"{total - pending} of {total} jobs done", 0)
+    def _noted(self, job: Job, answer: Answer) -> Answer:
+        with self._noting:
+            self.budget.progress.jobs_done += 1
+            for name, finding in answer.findings.items():
+                self.budget.progress.answered.append((finding.verdict, f"{name} ({job.subject})"))
+        return answer
 
 
 def _verdicts_in(answer: Answer) -> tuple[int, int]:

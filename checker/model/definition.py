@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
+import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -63,6 +64,7 @@ class Model:
         self._properties: dict[str, kinds.Property] = {}
         self._goals: dict[str, kinds.Goal] = {}
         self._where = model_line(traceback.extract_stack())
+        self._is_interactive = _is_interactive(sys._getframe(1).f_globals)
         self._validate()
 
     def rule(self, function: F) -> F:
@@ -159,7 +161,7 @@ class Model:
         rule = Rule(function.__name__, function, is_handler=len(arguments) == 2)
         if len(inspect.signature(function).parameters) != len(arguments):
             raise ModelError(f"{rule.name} must take ({', '.join(arguments)})", where=rule.where)
-        if rule.name in self._rules:
+        if self._clashes(self._rules.get(rule.name), rule.where):
             raise ModelError(f"there are two rules named {rule.name}", where=rule.where)
         self._rules[rule.name] = rule
 
@@ -175,7 +177,7 @@ class Model:
 
     def _declare(self, kind: Callable[..., kinds.Property], name: str, summary: str, *details: Any) -> None:
         declared = kind(name, summary, model_line(traceback.extract_stack()), *details)
-        if name in self._properties or name in self._goals:
+        if self._clashes(self._properties.get(name) or self._goals.get(name), declared.where):
             raise ModelError(f"there are two properties named {name!r}")
         if declared.over_reals not in (None, self._is_numeric):
             raise ModelError(
@@ -184,8 +186,20 @@ class Model:
             )
         if isinstance(declared, kinds.Goal):
             self._goals[name] = declared
+            self._properties.pop(name, None)
         else:
             self._properties[name] = declared
+            self._goals.pop(name, None)
+
+    def _clashes(self, earlier: Rule | kinds.Property | None, where: str) -> bool:
+        """In a notebook a cell is run again to replace what it defined. Twice in one cell is still a mistake."""
+        if earlier is None or not self._is_interactive:
+            return earlier is not None
+        return earlier.where != where and earlier.where.rpartition(":")[0] == where.rpartition(":")[0]
+
+
+def _is_interactive(space: Mapping[str, object]) -> bool:
+    return space.get("__name__") == "__main__" and "__file__" not in space
 
 
 def describe(model: Model, modules: Iterable[ModuleType] = ()) -> Description:

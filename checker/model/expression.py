@@ -15,6 +15,15 @@ from checker.errors import ByzcheckError
 from checker.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH, MAX_NUMBER
 
 _TOKEN = re.compile(r"\s*(\d+\.\d+|\.?\d+|[a-z_]+|//|[<>=!]=|[-+*/%(),<>=])", re.ASCII)
+# What comes along when a threshold is pasted from a paper.
+_PASTED = {
+    **dict.fromkeys("\u2212\u2013\u2010\u2011", "-"),
+    **dict.fromkeys("\u00b7\u00d7\u22c5\u2217", "*"),
+    **dict.fromkeys("\u00a0\u2009\u202f", " "),
+    **dict.fromkeys("≥⩾", ">="),
+    **dict.fromkeys("≤⩽", "<="),
+    **{"≠": "!=", "⌈": "ceil(", "⌉": ")", "⌊": "floor(", "⌋": ")"},
+}
 _ARITHMETIC: dict[type[ast.AST], Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -39,11 +48,17 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
 }
 
 
+def respelled(text: str) -> str:
+    """In ASCII, and with f where a paper has t."""
+    text = "".join(_PASTED.get(char, char) for char in text)
+    return re.sub(r"(?<![A-Za-z_])[tT](?![A-Za-z_])", "f", text).strip()
+
+
 class Expression:
     """A number or a condition in n and f. It evaluates on integers and on symbolic quantities alike."""
 
     def __init__(self, text: str, *, condition: bool = False) -> None:
-        self.text = text.strip()
+        self.text = respelled(text)
         self.names: set[str] = set()
         if len(text) > MAX_EXPRESSION_LENGTH:
             raise ByzcheckError(f"an expression may have at most {MAX_EXPRESSION_LENGTH} characters")
@@ -67,7 +82,7 @@ class Expression:
 
     def _as_python(self) -> str:
         """Insert the products that people leave out, and quote numbers so that decimals stay exact."""
-        text = self.text.lower().replace("≥", ">=").replace("≤", "<=")
+        text = self.text.lower()
         words: list[str] = []
         position = 0
         while position < len(text):

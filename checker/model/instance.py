@@ -30,6 +30,8 @@ class Params:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
+        if name == "t":  # as many papers call it
+            return self.f
         if name == "n":
             raise ModelError("the rule reads n, which this model does not know", "pass knows_n=True to Model")
         raise ModelError(unknown("parameter", name, self.__dict__))
@@ -185,4 +187,4 @@ def _setting(model: Description, name: str, text: str) -> str:
             raise ByzcheckError(unknown(f"value of {name}", text, default))
     elif "n" in parse(text).names and not model.knows_n:
         raise ByzcheckError(f"{name}={text} uses n, which the nodes of {model.name} do not know")
-    return text
+    return text if isinstance(default, tuple) else parse(text).text

@@ -46,11 +46,19 @@ def bundled_models() -> dict[str, Path]:
     return {path.stem.replace("_", "-"): path for path in sorted(bundled_folder().glob("[a-z]*.py"))}
 
 
+def bundled_name(name: str) -> str | None:
+    """The bundled model that is meant, as in MAC-RBC or mac_rbc. Such a spelling never hides a file of the user's."""
+    usual = name.lower().replace("_", "-")
+    is_a_file = name != usual and (os.path.isfile(name) or os.path.isfile(name + ".py"))
+    return usual if usual in bundled_models() and not is_a_file else None
+
+
 def load(model: str | os.PathLike[str] | Model | Description) -> Description:
     """The model with this bundled name, or in this file."""
     if isinstance(model, Model | Description):
         return describe(model) if isinstance(model, Model) else model
     name, bundled = os.fspath(model), bundled_models()
+    name = bundled_name(name) or name
     path = bundled.get(name, Path(name))
     if name not in bundled and not os.path.isfile(path):
         if path.suffix == ".py" or os.sep in name:

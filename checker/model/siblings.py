@@ -74,7 +74,7 @@ class Siblings:
 
     def _is_beside(self, name: str) -> bool:
         top = _top(name)
-        if self.folder is None or top == "checker" or top in sys.stdlib_module_names:
+        if self.folder is None or top in ("checker", "byzcheck") or top in sys.stdlib_module_names:
             return False
         place = self.folder / top
         if top in self.modules or place.with_suffix(".py").is_file() or (place / "__init__.py").is_file():

@@ -189,7 +189,7 @@ def _slot_names(kind: type) -> list[str]:
 
 def _is_the_models(kind: type) -> bool:
     package = _package(kind.__module__)
-    if package in sys.stdlib_module_names or package == "checker":
+    if package in sys.stdlib_module_names or package in ("checker", "byzcheck"):
         return False
     return is_model_file(getattr(sys.modules.get(kind.__module__), "__file__", None) or "notebook")
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from checker.finding import Finding, Report, RuleRaises
 from checker.text import plain
+from checker.trace.steps import Trace
 
 STYLES = {"holds": "green", "violated": "bold red", "inconclusive": "yellow"}
+COMMAND = "cyan"  # the style of a line to be pasted into a shell
 _INDENT = " " * 14
 
 
@@ -38,7 +40,18 @@ def finding_lines(name: str, finding: Finding, model_file: str | None = None) ->
 
 def replay_command(trace: Path, model_file: str | None) -> Part:
     model = ["--model", _argument(model_file)] if model_file else []
-    return Part(plain(shlex.join(["byzcheck", "replay", _argument(str(trace)), *model])), "cyan")
+    return Part(plain(shlex.join(["byzcheck", "replay", _argument(str(trace)), *model])), COMMAND)
+
+
+def check_command(trace: Trace, model_file: str | None) -> str:
+    """The `check` that covers all runs in the setting of this one."""
+    instance, protocol = trace.instance, trace.instance.protocol
+    words = [_argument(model_file or instance.model.name), "-n", str(instance.n), "-f", str(instance.f)]
+    words += ["--faulty", str(instance.faulty)] * (instance.faulty > instance.f)
+    words += ["--network", protocol.network] * (protocol.network != instance.model.network)
+    words += ["--coin", protocol.coin] * (protocol.coin != "hidden")
+    words += [word for name, value in protocol.settings.items() for word in ("--set", f"{name}={value}")]
+    return plain(shlex.join(["byzcheck", "check", *words]))
 
 
 def _argument(path: str) -> str:
@@ -53,15 +66,21 @@ def summary_lines(result: Report) -> Iterator[list[Part]]:
     yield [Part(f"{plain(result.model)}: "), Part(result.verdict, STYLES[result.verdict]), caveat]
 
 
+def text_of(lines: Iterable[Sequence[Part]]) -> str:
+    return "\n".join("".join(part.text for part in line) for line in lines)
+
+
+def result_lines(result: Report) -> list[list[Part]]:
+    *warnings, verdict = summary_lines(result)
+    return [verdict, *(line for item in result.properties.items() for line in finding_lines(*item)), *warnings]
+
+
 def result_text(result: Report) -> str:
     """The verdicts, and the story of the first counterexample."""
     from checker.render.story import story_text
 
-    *warnings, verdict = summary_lines(result)
-    lines = [verdict, *(line for item in result.properties.items() for line in finding_lines(*item)), *warnings]
     traces = [finding.counterexample for finding in result.properties.values() if finding.counterexample]
-    text = "\n".join("".join(part.text for part in line) for line in lines)
-    return text + ("\n\n" + story_text(traces[0]) if traces else "")
+    return text_of(result_lines(result)) + ("\n\n" + story_text(traces[0]) if traces else "")
 
 
 def exception_text(error: RuleRaises) -> str:

@@ -10,7 +10,7 @@ from checker.render.story import Line, explanation, opening, wrapped
 from checker.text import node_list, plain
 from checker.trace.steps import Ack, Deliver, Lie
 
-HELP = "Enter or n: next. b: back. A number: that step. s: start. e: end. q: quit."
+HELP = "Arrows, or n and b: next and back. s: start. e: end. A number and Enter: that step. q: quit."
 
 
 class Stepper:

@@ -63,7 +63,7 @@ def test_the_grid_is_stated_and_the_default_covers_all_reals(capsys):
         (["check", "mac-rbc", "-n", "4", "-f", "-1"], "not negative"),
         (["check", "mac-rbc", "-n", "5f+", "-f", "1"], "malformed expression"),
         (["check", "mac-rbc", "-n", "__import__('os')", "-f", "1"], "malformed expression"),
-        (["check", "mac-rbc", "-n", "3t+1", "-f", "1"], "'t' is neither n nor f"),
+        (["check", "mac-rbc", "-n", "3k+1", "-f", "1"], "'k' is neither n nor f"),
         (["prove", "mac-rbc", *SIZE], "byzcheck prove --help"),
         (["check", "mac-rbc", "-n", "9/2", "-f", "1"], "whole number"),
         (["check", "mac-rbc", *SIZE, "--faulty", "4"], "less than n"),
@@ -72,7 +72,7 @@ def test_the_grid_is_stated_and_the_default_covers_all_reals(capsys):
         (["check", "mac-rbc", *SIZE, "--engine", "z3", "--without", "por"], "explicit engine"),
         (["check", "mac-rbc", *SIZE, "--engine", "explicit", "--emit-smt", "smt"], "needs Z3"),
         (["check", "mac-bac", *SIZE, "--set", "epsilon=0"], "epsilon must be positive"),
-        (["check", "mac-rbc"], "required"),
+        (["check"], "required"),
         (["prove", "mac-rbc", "--assume", "n < f"], "no n > f >= 0 meets"),
         (["prove", "mac-rbc", "--assume", "5f"], "comparison"),
         (["worst", "bracha", *SIZE], "to measure"),
@@ -125,7 +125,7 @@ def test_a_failed_assertion_prints_the_counterexample(tmp_path):
 
 
 def test_the_public_api_stays_small():
-    assert len(checker.__all__) == 22
+    assert len(checker.__all__) == 25
 
 
 @pytest.mark.parametrize("words", [["mac-rbc", "-p", "v=u", "-p", "progress"], ["srikanth-toueg"], ["ben-or"]], ids=str)
