@@ -44,7 +44,7 @@ def check(
     round_rigid: bool = False,
     strict: bool = False,
 ) -> Result:
-    """The verdicts at one size, by default the least that the model assumes. Counterexamples are saved only if `out` names a folder."""
+    """The verdicts at one size, by default the least that the model assumes. Only `out` saves traces."""
     budget, names = Budget.within(timeout), _names(properties)
 
     def work() -> Report:

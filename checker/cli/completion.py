@@ -14,13 +14,24 @@ from checker.model.loader import bundled_models
 
 def run(args: argparse.Namespace) -> int:
     top = parser()
-    models = shtab.cmd(f"echo {' '.join(bundled_models())} | xargs -n 1; find . -maxdepth 2 -name '*.py' | cut -c 3-")
+    models = _models_and_files(" ".join(bundled_models()))
     by_metavar = {"MODEL": models, "DIR": shtab.DIRECTORY} | dict.fromkeys(("FILE", "PATH", "TRACE"), shtab.FILE)
     for action in _actions(top):
         if action.metavar in by_metavar:
             action.complete = by_metavar[action.metavar]
     print(shtab.complete(top, args.shell))
     return 0
+
+
+def _models_and_files(names: str) -> Any:
+    """`shtab.cmd` would do, but it lets bash expand the names of files."""
+    function = f'_byzcheck_models_and_files() {{ compgen -W "{names}" -- "$1"; compgen -f -- "$1"; }}'
+    return {
+        "bash": "_byzcheck_models_and_files",
+        "zsh": f"{{compadd {names}; _files}}",
+        "fish": f"{names} {shtab.FILE['fish']}",
+        "preamble": {"bash": function},
+    }
 
 
 def _actions(command: argparse.ArgumentParser) -> Iterator[Any]:

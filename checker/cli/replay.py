@@ -16,6 +16,7 @@ from checker.cli.common import in_time
 from checker.cli.keys import commands
 from checker.cli.printing import fitted_command
 from checker.cli.values import STANDARD_OUTPUT, Output
+from checker.model.expression import respelled
 from checker.errors import ByzcheckError
 from checker.explain.retrial import what_blocks, with_settings
 from checker.explain.timeline import Timeline
@@ -91,7 +92,7 @@ def _no_violation(trace: Trace, result: Replay, args: argparse.Namespace, width:
 
 
 def _changes(args: argparse.Namespace) -> str:
-    return plain(", ".join(f"{name}={value}" for name, value in args.set))
+    return plain(", ".join(f"{name}={respelled(value)}" for name, value in args.set))
 
 
 def _exports(args: argparse.Namespace) -> dict[str, Output]:
