@@ -16,11 +16,11 @@ from checker.cli.common import in_time
 from checker.cli.keys import commands
 from checker.cli.printing import fitted_command
 from checker.cli.values import STANDARD_OUTPUT, Output
-from checker.model.expression import respelled
 from checker.errors import ByzcheckError
 from checker.explain.retrial import what_blocks, with_settings
 from checker.explain.timeline import Timeline
 from checker.files import write_atomically
+from checker.model.expression import respelled
 from checker.reference.replay import Replay, replay_for_user
 from checker.render.findings import COMMAND, check_command
 from checker.render.stepper import Stepper

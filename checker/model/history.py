@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, NamedTuple, Protocol
 
@@ -61,6 +61,8 @@ class Violation:
     phase: int
     nodes: tuple[int, ...]  # the nodes that show it
     stuck: bool = False  # nothing more can happen in that phase
+    # What a predicate asked of the run, with the nodes behind each value.
+    answers: Mapping[tuple[str, str], Mapping[Value, list[int]]] = field(default_factory=dict, compare=False)
 
 
 def name_nodes(nodes: Iterable[int]) -> str:

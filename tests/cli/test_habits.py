@@ -90,7 +90,7 @@ def test_the_size_defaults_to_the_least_that_is_assumed(flags, size, capsys):
 
 
 def test_a_comma_can_be_part_of_a_name():
-    model = edited("dolev", "model.progress()", 'model.progress("a,b")')
+    model = edited("dolev", ("model.progress()", 'model.progress("a,b")'))
     assert list(checker.check(model, properties="a,b").properties) == ["a,b"]
 
 
@@ -132,7 +132,9 @@ def test_every_flag_has_help_and_the_version_is_printed(capsys):
 def test_bash_completes_and_runs_no_files_name(typed, offered, capsys, tmp_path):
     (tmp_path / "mac-b$(touch ran).py").touch()
     script = run_command(capsys, "completion", "bash").out
-    script += f"\nCOMP_WORDS=({typed}); COMP_CWORD={typed.count(' ')}; _shtab_byzcheck; printf '%s\\n' \"${{COMPREPLY[@]}}\""
+    script += (
+        f"\nCOMP_WORDS=({typed}); COMP_CWORD={typed.count(' ')}; _shtab_byzcheck; printf '%s\\n' \"${{COMPREPLY[@]}}\""
+    )
     assert subprocess.run(["bash", "-c", script], capture_output=True, text=True).stdout.splitlines() == offered
     assert not (tmp_path / "ran").exists()
 
@@ -227,7 +229,13 @@ def terminal(*words):
 def test_step_takes_single_keys_and_arrows():
     with terminal("replay", SPLIT, "--step") as (press, read):
         read("Step 0 of")
-        for key, shown in [("\x1b[C", "Step 1 of"), ("n", "Step 2 of"), ("\x1b[D", "Step 1 of"), ("9", "> 9"), ("\r", "Step 9 of")]:
+        for key, shown in [
+            ("\x1b[C", "Step 1 of"),
+            ("n", "Step 2 of"),
+            ("\x1b[D", "Step 1 of"),
+            ("9", "> 9"),
+            ("\r", "Step 9 of"),
+        ]:
             press(key)
             assert shown in read(shown)
 

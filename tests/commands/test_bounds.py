@@ -91,7 +91,7 @@ def test_a_pass_that_might_be_vacuous_does_not_count(capsys, monkeypatch):
     def gives_up(self, findings):
         raise Undecided("too many states")
 
-    monkeypatch.setattr(Check, "flag_empty_passes", gives_up)
+    monkeypatch.setattr(Check, "gaps", gives_up)
     status, answer = ask(capsys, "bounds", "srikanth-toueg", "-f", "1")
     assert (status, answer["least_n"]) == (3, {"1": None})
 

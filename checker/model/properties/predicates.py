@@ -59,7 +59,7 @@ class Predicate(Property):
                     culprits.update(found[value])
         when = "In the end" if self.needs_rest else f"In phase {phase}"
         sentence = f"{when}, {'; '.join(clauses) or 'the property is false'}."
-        return Violation(sentence, phase, tuple(sorted(culprits)), stuck=self.needs_rest)
+        return Violation(sentence, phase, tuple(sorted(culprits)), stuck=self.needs_rest, answers=asked)
 
     def holds(self, answer: Callable[[Key], frozenset[Value]]) -> bool:
         purity = self.purity
