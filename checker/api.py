@@ -41,6 +41,8 @@ def check(
     out: File | None = None,
     round_rigid: bool = False,
     strict: bool = False,
+    adversary: str | None = None,
+    crashes: int | str | None = None,
 ) -> Result:
     """The verdicts at one size. Counterexamples are saved only if `out` names a folder."""
     budget, names = Budget.within(timeout), _names(properties)
@@ -48,7 +50,8 @@ def check(
     def work() -> Report:
         from checker.commands.check import check_instance
 
-        instance = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid).at(n, f)
+        options = settings, network, coin, faulty, round_rigid, adversary, crashes
+        instance = Protocol.of(_load(model, names, budget), *options).at(n, f)
         return check_instance(instance, names, budget, engine, phases, _folder(out))
 
     return _result(_in_time(budget, work, model, names), strict)
@@ -68,6 +71,8 @@ def prove(
     out: File | None = None,
     round_rigid: bool = False,
     strict: bool = False,
+    adversary: str | None = None,
+    crashes: int | str | None = None,
 ) -> Result:
     """The verdicts for every n and f that meet the assumption, by default the model's own."""
     budget, names = Budget.within(timeout), _names(properties)
@@ -75,7 +80,8 @@ def prove(
     def work() -> Report:
         from checker.commands.prove import prove_protocol
 
-        protocol = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid)
+        options = settings, network, coin, faulty, round_rigid, adversary, crashes
+        protocol = Protocol.of(_load(model, names, budget), *options)
         return prove_protocol(protocol, assume, names, budget, phases, _folder(out))
 
     return _result(_in_time(budget, work, model, names), strict)

@@ -78,7 +78,7 @@ class _Builder:
         self.has_acks = protocol.network == "mac"
         self.acks_asked: set[int] = set()
         self.flips_locally = False
-        self.races_acks = False
+        self.can_be_skipped = any(rule.is_optional for rule in protocol.model.rules.values())
         self.has_choice_at_coin = False
         self.repeated: dict[int, Rule] = {}
         self.locations: list[Location] = []
@@ -121,7 +121,7 @@ class _Builder:
             rests,
             self.flips_locally,
             self.has_choice_at_coin,
-            self.races_acks,
+            self.can_be_skipped,
         )
 
     def _number(self, location: Location) -> int:
@@ -176,7 +176,7 @@ class _Builder:
             yield from self._calls(source, calls)
         for rule, path, acks in paths:
             ready = at._replace(acked=at.acked | acks, awaited=at.awaited - acks)
-            self.races_acks |= any(letter in at.sent and not truth for letter, truth in path.acked.items())
+            self.can_be_skipped |= any(letter in at.sent and not truth for letter, truth in path.acked.items())
             if path.coin is not None and not must_commit:
                 alike[Edge(source, self._number(ready), "toss", (), acks)].append(())
             if path.effect is None:
@@ -260,7 +260,8 @@ class _Builder:
         if at.state is None:  # nothing obliges a node that has stopped
             return Rest(guards.FALSE if at.is_late else guards.TRUE, ())
         at = at._replace(acked=at.sent, awaited=frozenset())
-        steps = [path for rule, path, _ in self._paths(at, late_ack=False) if _changes_something(at, rule, path)]
+        paths = self._paths(at, late_ack=False)
+        steps = [path for rule, path, _ in paths if not rule.is_optional and _changes_something(at, rule, path)]
         key = (tuple((path.atoms, path.coin) for path in steps), at.known)
         if key not in self._rests:
             self._rests[key] = _when_blocked(steps, at.known)

@@ -200,11 +200,13 @@ def can_rest(rest: Rest, delivered: Counter[Sender], faulty: Counter[Sender]) ->
     """Whether the faulty senders can leave a node with nothing to do, once the fault-free ones are all heard."""
     if not can_hold(rest.views, delivered + faulty):
         return False
+    unsure = faulty + Counter({sender: count for sender, count in delivered.items() if sender.must != sender.may})
+    delivered = delivered - unsure
     parts = dict.fromkeys(part for atoms in rest.must_fail for part in guards.components(atoms))
     ways_to_fail = [
         {
             frozenset(part for part in group if not _can_hold(part, delivered + lies))
-            for lies in _lies(sorted(guards.letters_read(group)), faulty)
+            for lies in _lies(sorted(guards.letters_read(group)), unsure)
         }
         for group in guards.connected(parts)
     ]
@@ -214,11 +216,13 @@ def can_rest(rest: Rest, delivered: Counter[Sender], faulty: Counter[Sender]) ->
     )
 
 
-def _lies(letters: list[int], faulty: Counter[Sender]) -> Iterator[Counter[Sender]]:
-    """Every way for the faulty senders to have sent some of the letters."""
-    per_kind = (
-        itertools.combinations_with_replacement([Sender(sent, sent, kind.role) for sent in power_set(letters)], count)
-        for kind, count in faulty.items()
-    )
+def settled(sender: Sender, letters: Iterable[int]) -> list[Sender]:
+    """Each way for some of these letters to have arrived from a sender that is faulty or has crashed."""
+    unsure = [letter for letter in letters if sender.may is None or letter in sender.may - sender.must]
+    return [Sender(sender.must | got, sender.must | got, sender.role) for got in power_set(unsure)]
+
+
+def _lies(letters: list[int], unsure: Counter[Sender]) -> Iterator[Counter[Sender]]:
+    per_kind = (itertools.combinations_with_replacement(settled(kind, letters), k) for kind, k in unsure.items())
     for groups in itertools.product(*per_kind):
         yield Counter(itertools.chain(*groups))

@@ -31,6 +31,11 @@ class Location(NamedTuple):
     first_mover: bool = False
     known: frozenset[Atom] = frozenset()  # what it remembers of its inbox, if it remembers at all
     calling: tuple[str, frozenset[Atom]] | None = None  # the rule in which it has called the coin, and what it can read
+    unsure: frozenset[int] | None = None  # for a node that is going to crash, the messages that need not arrive
+
+    @property
+    def is_doomed(self) -> bool:
+        return self.unsure is not None
 
     @property
     def is_waiting(self) -> bool:
@@ -79,11 +84,14 @@ class Automaton:
     rests: list[Rest]  # by location
     flips_locally: bool
     has_choice_at_coin: bool  # a node that can call the coin could also do something else, or read its inbox
-    races_acks: bool  # some step can only be taken while an ACK is still to come
+    can_be_skipped: bool  # some step is optional, or can only be taken while an ACK is still to come
 
     @cached_property
     def index(self) -> dict[Location, int]:
         return {location: number for number, location in enumerate(self.locations)}
+
+    def doomed(self, start: Location) -> Location:
+        return start._replace(unsure=frozenset())
 
     def start_like(self, start: Location) -> Location:
         """Most questions forget whether a node has output, but some starts are only reached by nodes that have."""

@@ -326,3 +326,4 @@ def terms_of(atoms: Iterable[Atom]) -> list[Term]:
 
 N = Linear.of(("var", "n"))
 F = Linear.of(("var", "f"))
+C = Linear.of(("var", "c"))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from checker.automaton.graph import Location
 from checker.automaton.slicing import Move, Slice
 from checker.model.values import Value
 
@@ -27,6 +28,8 @@ class Plan:
     then: Plan | None = None
     ends_at_rest: bool = False
     is_loop_entry: bool = False
+    doomed: tuple[Location, ...] = ()  # the starts of the nodes that crash before the phase comes to rest
+    late_crash: bool = False  # nodes that do not finish the phase have crashed
 
 
 @dataclass(frozen=True)

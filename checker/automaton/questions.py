@@ -62,7 +62,7 @@ def input_facts(inputs: Iterable[Value]) -> frozenset[Fact]:
 
 
 def before_facts(claim: Predicate, keys: Iterable[Key], starts: Iterable[Location]) -> frozenset[Fact]:
-    states = {start.state for start in starts} - {None}
+    states = {start.state for start in starts if not start.is_doomed} - {None}
     return frozenset((key, claim.read(state, key[1])) for key in keys if key[0] == "before" for state in states)
 
 

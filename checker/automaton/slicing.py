@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from checker.automaton import guards
 from checker.automaton.counting import Sender
+from checker.automaton.crashes import with_doomed_nodes
 from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
 from checker.automaton.guards import Guard
 from checker.automaton.linear import Atom
@@ -50,6 +51,7 @@ class RestLabel(NamedTuple):
     is_waiting: bool
     is_silent: bool  # it has no output, and will not reach a later phase; only if the lens asks who has output
     facts: frozenset[Fact]
+    is_doomed: bool = False
 
 
 class Move(NamedTuple):
@@ -72,6 +74,8 @@ class Slice:
     """Places are the merged locations. `moves`, `senders` and `labels` are indexed by place."""
 
     def __init__(self, automaton: Automaton, lens: Lens, *, merge: bool = True) -> None:
+        if lens.rest and automaton.protocol.crashes not in (None, "0"):
+            automaton = with_doomed_nodes(automaton)
         self.automaton = automaton
         self.lens = lens
         self._merge = merge
@@ -152,7 +156,7 @@ class Slice:
         return self.lens.reader.read(state, name)
 
     def _location_facts(self, at: Location) -> Iterator[Fact]:
-        for key in self.lens.keys:
+        for key in () if at.is_doomed else self.lens.keys:
             kind, name = key
             if key == OUTPUTS:
                 yield from ((key, value) for value in at.outputs)
@@ -168,10 +172,12 @@ class Slice:
         rest = self.automaton.rests[number]
         if not self.lens.rest or rest.views == guards.FALSE:
             return None
+        sent = at.sent & self._read_at_rest
+        if at.unsure is not None:
+            return RestLabel(rest, Sender(sent - at.unsure, sent, at.role), False, False, frozenset(), is_doomed=True)
         facts: set[Fact] = {(HAS_OUTPUT, at.has_output)} if tracks_output else set()
         if at.state is not None:
             facts |= {(key, self._read_field(at.state, key[1])) for key in self.lens.keys if key[0] == "final"}
-        sent = at.sent & self._read_at_rest
         is_silent = tracks_output and not at.has_output and at.leave in (None, STOP)
         return RestLabel(rest, Sender(sent, sent, at.role), at.is_waiting, is_silent, frozenset(facts))
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from checker.automaton import guards
 from checker.automaton.flow import Flow, tells_stand_ins_apart
-from checker.automaton.linear import Atom, F, Forker, N, Term, all_paths
+from checker.automaton.linear import Atom, C, F, Forker, N, Term, all_paths
 from checker.automaton.symbolic import Alphabet as Alphabet
 from checker.automaton.symbolic import RulePath as RulePath
 from checker.automaton.symbolic import SymbolicExecution, WitnessExecution
@@ -27,7 +27,7 @@ from checker.model.purity import Diverged, not_deterministic
 from checker.model.repeatable import depends_on_order, in_order, other_orders, watch_order
 from checker.model.values import State, check_record, drop_cached, with_types
 
-SIZES: tuple[Term, Term] = (("var", "n"), ("var", "f"))
+SIZES: tuple[Term, ...] = (("var", "n"), ("var", "f"), ("var", "c"))
 
 
 class Tracer:
@@ -41,7 +41,7 @@ class Tracer:
         self.largest_count = self.instance.n if self.instance else None
         self.alphabet = alphabet
         sizes = self.instance and (self.instance.n, self.instance.f)
-        self._setting = (sizes, tuple(self.protocol.all_settings.items()), alphabet.grid)
+        self._setting = (sizes, self.protocol.crashes, tuple(self.protocol.all_settings.items()), alphabet.grid)
         self._shared_params = self.instance.params if self.instance else None
         self._params_at: dict[tuple[int, ...], Params] = {}
         self._traced: dict[tuple[str, Any, str | None], list[RulePath]] = {}
@@ -121,7 +121,7 @@ class Tracer:
     def _traced_params(self, forker: Forker) -> Params:
         if self._shared_params:
             return self._shared_params
-        params = self.protocol.params(N, F)
+        params = self.protocol.params(N, F, C)
         if not forker.position:  # else they depend on the path, as with min and max
             self._shared_params = params
         return params

@@ -60,6 +60,11 @@ _OPTIONS: dict[str, tuple[list[str], dict[str, Any]]] = {
     ),
     "network": (["--network"], {"choices": ["mac", "plain"], "help": "default: the model's own"}),
     "faulty": (["--faulty"], {"metavar": "K", "help": "exactly so many faulty nodes (default: any up to f)"}),
+    "adversary": (
+        ["--adversary"],
+        {"choices": ["byzantine", "crash"], "help": "whether faulty nodes lie or crash (default: the model's own)"},
+    ),
+    "crashes": (["--crashes"], {"metavar": "K", "help": "up to so many nodes crash, beside the f Byzantine ones"}),
     "round_rigid": (
         ["--round-rigid"],
         {"action": "store_true", "help": "the adversary must finish a phase before it learns the next coin"},
@@ -98,7 +103,7 @@ _OPTIONS: dict[str, tuple[list[str], dict[str, Any]]] = {
     ),
     "json": (["--json"], {"action": "store_true", "help": "print one JSON object"}),
 }
-_PROTOCOL = ("set", "network", "faulty", "coin", "round_rigid")
+_PROTOCOL = ("set", "network", "faulty", "adversary", "crashes", "coin", "round_rigid")
 _RUN = ("timeout", "max_states", "max_memory", "workers", "out", "json")
 
 

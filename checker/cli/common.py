@@ -28,7 +28,8 @@ T = TypeVar("T")
 
 def protocol_from(args: argparse.Namespace) -> Protocol:
     with redirect_stdout(sys.stderr):
-        return Protocol.of(load(args.model), dict(args.set), args.network, args.coin, args.faulty, args.round_rigid)
+        faults = args.faulty, args.round_rigid, args.adversary, args.crashes
+        return Protocol.of(load(args.model), dict(args.set), args.network, args.coin, *faults)
 
 
 @contextmanager

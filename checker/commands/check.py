@@ -91,7 +91,8 @@ class Check(Inquiry):
         count, weakest = max(findings.items(), key=lambda item: bool(item[1].caveat))
         exact = self.instance.with_faulty(count)
         widened = weakest.scope.replace(scope(self.protocol, exact), scope(self.protocol, self.instance), 1)
-        is_fewer = not set(counts).issuperset(range(self.instance.f + 1))
+        most = range(self.instance.crashes + 1) if self.protocol.adversary == "crash" else counts
+        is_fewer = not set(most).issuperset(range(self.instance.f + 1))
         return replace(weakest, scope=widened, narrowed=weakest.narrowed or is_fewer)
 
     def gaps(self, passed: Sequence[Property]) -> list[Gap]:

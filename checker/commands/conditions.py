@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from checker.limits import MAX_NODES
-from checker.model.expression import parse
 from checker.model.instance import Protocol
 
 
@@ -17,5 +16,5 @@ def claimed_n(protocol: Protocol, f: int) -> int:
     """The least n that the model claims to work for, or else 3f+1. It only guides a search."""
     if protocol.model.assume is None:
         return 3 * f + 1
-    claim = parse(protocol.model.assume, condition=True)
-    return next((n for n in range(f + 1, MAX_NODES + 1) if claim.value(n=n, f=f)), 3 * f + 1)
+    claim = protocol.model.assume
+    return next((n for n in range(f + 1, MAX_NODES + 1) if protocol.meets(claim, n, f)), 3 * f + 1)

@@ -15,7 +15,7 @@ from checker.commands.inquiry import Inquiry
 from checker.commands.session import inquire
 from checker.engines.choice import prover
 from checker.engines.interface import Gap, Unproved
-from checker.engines.smt.sizes import sizes_meeting
+from checker.engines.smt.sizes import Size, sizes_meeting
 from checker.errors import ByzcheckError, OutOfBudget, Undecided
 from checker.finding import Finding, Report
 from checker.model.expression import parse
@@ -44,12 +44,13 @@ class Prove(Inquiry):
         if assumption is None:
             raise ByzcheckError(f'{protocol.model.name} states no condition on n and f. Give one: --assume "n > 3f"')
         self.assumption = parse(assumption, condition=True).text
+        protocol = protocol.assuming(self.assumption)
         super().__init__(protocol, self.assumption, phases, budget)
         smallest = next(sizes_meeting(protocol, self.assumption, Budget()), None)
         if smallest:
             _ = protocol.at(*smallest).last_phase
         self.engine = prover(protocol, self.assumption, phases, budget)
-        self._checks: dict[tuple[int, int], Check] = {}
+        self._checks: dict[Size, Check] = {}
 
     def decide(self, claim: Property) -> Finding:
         try:
@@ -62,14 +63,14 @@ class Prove(Inquiry):
         if finding.caveat:
             with suppress(OutOfBudget):
                 finding = self._smallest_violation(claim, None, _STATES_FOR_AN_OVERLAP) or finding
-        is_fewer = finding.verdict == "holds" and self.protocol.faulty is not None
+        is_fewer = finding.verdict == "holds" and self.protocol.has_fewer_faults
         return replace(finding, narrowed=finding.narrowed or is_fewer)
 
     def gaps(self, passed: Sequence[Property]) -> list[Gap]:
         return self.engine.gaps(passed)
 
     def _smallest_violation(
-        self, claim: Property, least: tuple[int, int] | None, states: int = _STATES_PER_SIZE
+        self, claim: Property, least: Size | None, states: int = _STATES_PER_SIZE
     ) -> Finding | None:
         assumption = self.assumption
         if least:

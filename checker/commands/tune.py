@@ -187,7 +187,7 @@ def _range(protocol: Protocol, name: str) -> Range:
     if not isinstance(model.parameters[name], str):
         raise ByzcheckError(f"{name} is not a threshold: it is a switch. Try its values with --set")
     current = "".join(protocol.all_settings[name].split())
-    start, end = (parse(current).value(n=claimed_n(protocol, f), f=f) for f in (0, _MANY_FAULTS))
+    start, end = (parse(current).value(**protocol.sizes(claimed_n(protocol, f), f)) for f in (0, _MANY_FAULTS))
     most_a, most_b = max(0, math.ceil((end - start) / _MANY_FAULTS)) + 1, max(1, math.ceil(start)) + 1
     if most_a * most_b > MAX_CHOICES:
         raise ByzcheckError(f"{name}={current} is too large to search up to: the limit is {MAX_CHOICES:,} choices")

@@ -19,7 +19,7 @@ from checker.trace.steps import Trace
 class Unproved(Undecided):
     """The constraints have a solution, which may or may not be a run. There is none below `size`."""
 
-    def __init__(self, reason: str, size: tuple[int, int] | None = None) -> None:
+    def __init__(self, reason: str, size: tuple[int, int, int] | None = None) -> None:
         super().__init__(reason)
         self.size = size
 

@@ -17,7 +17,7 @@ from checker.model.instance import Instance
 from checker.model.values import Message, sort_key
 from checker.reference.configuration import IllegalStep
 from checker.reference.world import World
-from checker.trace.steps import Ack, Coin, Deliver, Lie, Loop, Path, Step, Trace
+from checker.trace.steps import Ack, Coin, Crash, Deliver, Lie, Loop, Path, Step, Trace
 
 Event = tuple[int, Edge] | int  # a node takes an edge, or the coin is tossed to a value
 
@@ -74,8 +74,12 @@ def play(world: World, plan: Plan | None, phase: int, budget: Budget) -> Path:
     if plan is None:
         return Path(())
     automaton = plan.slice.automaton
-    at = [automaton.index.get(start_of(world, phase, node), -1) for node in world.nodes]
-    if -1 in at:
+    starts, doomed = [start_of(world, phase, node) for node in world.nodes], list(plan.doomed)
+    for node in reversed(world.nodes):
+        if (twin := automaton.doomed(starts[node])) in doomed:
+            starts[node] = doomed.pop(doomed.index(twin))
+    at = [automaton.index.get(start, -1) for start in starts]
+    if -1 in at or doomed:
         raise Spurious
     stem = _stretch(plan, at, Branch(plan.moves, plan.then, plan.branches))
     runs = list(stem.runs())
@@ -96,6 +100,9 @@ def play(world: World, plan: Plan | None, phase: int, budget: Budget) -> Path:
             branches = (steps_of(branch, world.copy(), end, 2 * end + 1) for branch in stretch.branches)
             return Path(tuple(steps), tuple(branches))
         due.pop(0)
+        ends = [automaton.locations[number] for number in stretch.at]
+        crashing = [n for n, at in enumerate(ends) if at.is_doomed or (plan.late_crash and not at.leave)]
+        steps += player.crash(crashing)
         steps += player.come_to_rest() if plan.ends_at_rest else []
         rest = play(world, stretch.then, phase + 1, budget)
         return Path((*steps, *rest.steps), rest.branches)
@@ -145,6 +152,9 @@ def _lift(plan: Plan, at: list[int], moves: Moves) -> list[Event]:
 def _timeline(automaton: Automaton, events: Sequence[Event], resting: list[int]) -> Timeline:
     """Event i takes its ACKs at time 2i+1, and reads and sends at 2i+2."""
     timeline = Timeline({}, {}, {}, {node: automaton.rests[at] for node, at in enumerate(resting)}, 2 * len(events) + 2)
+    timeline.unsure = frozenset(
+        Copy(n, m) for n, at in enumerate(resting) for m in automaton.locations[at].unsure or ()
+    )
     for position, event in enumerate(events):
         if not isinstance(event, int):
             node, edge = event
@@ -196,18 +206,20 @@ class _Player:
             steps.append(kind(self.phase, sender, receiver, self.messages[letter]))
         return self._take(steps)
 
+    def crash(self, nodes: list[int]) -> list[Step]:
+        self.due = [entry for entry in self.due if entry[2] not in nodes]
+        return self._take(Crash(self.phase, node) for node in nodes if node not in self.world.crashed)
+
     def come_to_rest(self) -> list[Step]:
         steps = self.deliver_before(float("inf"))
-        steps += self._take(
-            [Deliver(self.phase, *sent) for sent in sorted(self.world.in_flight(self.phase), key=sort_key)]
-        )
-        for node in self.world.nodes:
+        steps += self._take([Deliver(self.phase, *sent) for sent in sorted(self.world.owed(self.phase), key=sort_key)])
+        for node in self.world.survivors:
             part = self.world.part(self.phase, node)
             steps += self._take([Ack(self.phase, node, m) for m in sorted(part.sent - part.acked, key=sort_key)])
         return steps
 
     def _acknowledge(self, node: int, message: Message) -> Iterator[Step]:
-        for receiver in self.world.nodes:
+        for receiver in self.world.survivors:
             if (node, message) not in self.world.part(self.phase, receiver).inbox:
                 yield Deliver(self.phase, node, receiver, message)
         yield Ack(self.phase, node, message)

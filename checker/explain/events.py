@@ -12,7 +12,7 @@ from checker.explain.readings import Observed
 from checker.model.values import Message, State, Value, ordered, show
 from checker.reference.world import World
 from checker.text import plain
-from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Step
+from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Step
 
 
 @dataclass
@@ -50,6 +50,8 @@ class Event:
                 return f"faulty node {sender} tells node {receiver} {self.message}{contrast}"
             case Ack(_, node):
                 return f"node {node} gets the ACK for {self.message}: every fault-free node has it"
+            case Crash(_, node):
+                return f"node {node} crashes"
             case Coin(_, value):
                 return f"the common coin shows {value}, and the adversary sees it"
             case Loop():
@@ -65,12 +67,13 @@ class View:
     outputs: tuple[Value, ...] = ()
     awaited: frozenset[Message] = frozenset()
     stopped: bool = False
+    crashed: bool = False
 
     @property
     def status(self) -> str:
         notes = [f"has output {', '.join(map(show, self.outputs))}"] if self.outputs else []
         notes += [f"awaits the ACK for {', '.join(sorted(map(show, self.awaited)))}"] if self.awaited else []
-        return plain("; ".join(notes + ["has stopped"] * self.stopped))
+        return plain("; ".join(notes + ["has stopped"] * self.stopped + ["has crashed"] * self.crashed))
 
 
 def fields(state: State) -> dict[str, str]:
@@ -132,6 +135,8 @@ class Recorder:
             view = self.views[step.node]
             if view.phase == step.phase and step.message in view.awaited:
                 event.view = dataclasses.replace(view, awaited=view.awaited - {step.message})
+        elif isinstance(step, Crash):
+            event.node, event.view = step.node, dataclasses.replace(self.views[step.node], crashed=True)
         elif isinstance(step, Coin):
             self.tosses[step.phase] = number
         if event.node is not None:

@@ -15,7 +15,7 @@ from checker.model.values import ordered, show
 from checker.reference.coins import Situation
 from checker.reference.world import World
 from checker.text import counted, plain
-from checker.trace.steps import EXCEPTION, Coin, Loop, Path, Trace
+from checker.trace.steps import EXCEPTION, Coin, Crash, Loop, Path, Trace
 
 
 @dataclass
@@ -66,7 +66,8 @@ class Timeline:
     def setting(self) -> str:
         instance, protocol = self.instance, self.instance.protocol
         parts = [f"n={instance.n}", f"f={instance.f}", f"{protocol.network} network"]
-        parts += [f"{instance.faulty} faulty"] * (instance.faulty != instance.f)
+        parts += [f"{instance.faulty} faulty"] * (instance.faulty != instance.f and protocol.adversary != "crash")
+        parts += [f"up to {instance.crashes} crashing"] * (instance.crashes > 0)
         parts += ["coin known in advance"] * (protocol.coin == "known")
         return plain(", ".join(parts + [f"{name}={value}" for name, value in protocol.settings.items()]))
 
@@ -95,6 +96,8 @@ class Timeline:
         if faulty := range(self.instance.correct, self.instance.n):
             silent = not any(getattr(event.step, "sender", None) in faulty for event in self.events)
             parts.append(f"Faulty{' and silent' if silent else ''}: {name_nodes(faulty)}.")
+        if crashing := {event.step.node for event in self.events if isinstance(event.step, Crash)}:
+            parts.append(f"Crashing: {name_nodes(crashing)}.")
         return plain(" ".join(parts))
 
     def caption(self, node: int) -> str:
@@ -189,5 +192,6 @@ def _whereabouts(recorder: Recorder) -> str:
     places = Counter(
         f"{'still behind, ' * (view.phase < newest and not view.stopped)}with {brief(view.state)}"
         for view in recorder.views.values()
+        if not view.crashed
     )
     return "; ".join(sorted(f"{counted(count, 'node')} {place}" for place, count in places.items()))

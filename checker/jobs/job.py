@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from typing import Any
 
@@ -45,13 +45,13 @@ class Job:
 
     question: Question
     source: tuple[str, str, str | None]
-    options: tuple[dict[str, str], str, str, str | None, bool]
+    options: dict[str, Any]  # the fields of the protocol, but for its model
 
     @staticmethod
     def of(protocol: Protocol, question: Question) -> Job:
         model = protocol.model
         source = model.source, model.path, model.name if model.is_bundled else None
-        options = dict(protocol.settings), protocol.network, protocol.coin, protocol.faulty, protocol.round_rigid
+        options = {each.name: getattr(protocol, each.name) for each in fields(protocol) if each.name != "model"}
         return Job(question, source, options)
 
     def perform(self, budget: Budget) -> Iterator[Answer]:
@@ -59,7 +59,7 @@ class Job:
         answer = Answer()
 
         def answers() -> Iterator[Answer]:
-            yield from map(_packed, self.question(Protocol.of(_load_once(*self.source), *self.options), budget))
+            yield from map(_packed, self.question(Protocol(_load_once(*self.source), **self.options), budget))
 
         try:
             budget.check_time()

@@ -8,12 +8,13 @@ import traceback
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from enum import Enum
+from functools import partial
 from types import MappingProxyType, ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 from checker.errors import ByzcheckError, ModelError, model_line
 from checker.model import properties as kinds
-from checker.model.description import NETWORKS, Description, Rule, first_line
+from checker.model.description import ADVERSARIES, NETWORKS, Description, Rule, first_line
 from checker.model.expression import parse
 from checker.model.purity import Purity
 from checker.model.run import Run
@@ -41,6 +42,7 @@ class Model:
         messages: Iterable[type],
         inputs: Iterable[Value] | Domain,
         network: str = "plain",
+        adversary: str = "byzantine",
         knows_n: bool = False,
         assume: str | None = None,
         parameters: Mapping[str, str | int | bool | tuple[str, ...]] | None = None,
@@ -53,6 +55,7 @@ class Model:
         self._is_numeric = inputs is REALS
         self._inputs = () if isinstance(inputs, Domain) else _input_values(inputs)
         self._network = network
+        self._adversary = adversary
         self._knows_n = knows_n
         self._assume = assume
         self._parameters = {k: str(v) if type(v) is int else v for k, v in (parameters or {}).items()}
@@ -65,9 +68,17 @@ class Model:
         self._where = model_line(traceback.extract_stack())
         self._validate()
 
-    def rule(self, function: F) -> F:
-        """A step of the main thread: `(me, inbox, p)` to the node's next state."""
-        self._add_rule(function, ("me", "inbox", "p"))
+    @overload
+    def rule(self, function: F) -> F: ...
+
+    @overload
+    def rule(self, *, optional: bool) -> Callable[[F], F]: ...
+
+    def rule(self, function: Any = None, *, optional: bool = False) -> Any:
+        """A step of the main thread: `(me, inbox, p)` to the node's next state. An `optional` one need never fire."""
+        if function is None:
+            return partial(self.rule, optional=optional)
+        self._add_rule(function, ("me", "inbox", "p"), bool(optional))
         return function
 
     def handler(self, function: F) -> F:
@@ -122,6 +133,8 @@ class Model:
     def _validate(self) -> None:
         if self._network not in NETWORKS:
             raise ModelError(f"network must be 'mac' or 'plain', not {self._network!r}")
+        if self._adversary not in ADVERSARIES:
+            raise ModelError(f"adversary must be 'byzantine' or 'crash', not {self._adversary!r}")
         for kind in self._messages.values():
             if not dataclasses.is_dataclass(kind):
                 raise ModelError(f"message {kind.__name__} is not a dataclass", "add @dataclass(frozen=True)")
@@ -153,10 +166,10 @@ class Model:
         if "n" in names and not condition and not self._knows_n:
             raise ModelError(f"{text!r} uses n, which this model does not know", "pass knows_n=True to Model")
 
-    def _add_rule(self, function: Callable[..., Any], arguments: tuple[str, ...]) -> None:
+    def _add_rule(self, function: Callable[..., Any], arguments: tuple[str, ...], optional: bool = False) -> None:
         if not inspect.isfunction(function) or inspect.isgeneratorfunction(function):
             raise ModelError("a rule must be a plain function", "write @model.rule with no parentheses, and no yield")
-        rule = Rule(function.__name__, function, is_handler=len(arguments) == 2)
+        rule = Rule(function.__name__, function, is_handler=len(arguments) == 2, is_optional=optional)
         if len(inspect.signature(function).parameters) != len(arguments):
             raise ModelError(f"{rule.name} must take ({', '.join(arguments)})", where=rule.where)
         if rule.name in self._rules:
@@ -206,6 +219,7 @@ def describe(model: Model, modules: Iterable[ModuleType] = ()) -> Description:
         inputs=model._inputs,
         is_numeric=model._is_numeric,
         network=model._network,
+        adversary=model._adversary,
         knows_n=model._knows_n,
         assume=model._assume,
         parameters=_frozen(model._parameters),

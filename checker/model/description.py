@@ -11,6 +11,7 @@ from checker.model.purity import Purity
 from checker.model.values import State, Value
 
 NETWORKS = ("mac", "plain")
+ADVERSARIES = ("byzantine", "crash")
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Rule:
     name: str
     function: Callable[..., Any]
     is_handler: bool
+    is_optional: bool = False  # it may fire, but a node can rest without
 
     @property
     def where(self) -> str:
@@ -41,6 +43,7 @@ class Description:
     inputs: tuple[Value, ...]
     is_numeric: bool  # the inputs are all real numbers
     network: str
+    adversary: str
     knows_n: bool
     assume: str | None
     parameters: Mapping[str, str | int | tuple[str, ...]]

@@ -101,10 +101,10 @@ class Expression:
                 raise self._malformed("a comparison is expected")
             case ast.Constant(value=str()), False:
                 pass
-            case ast.Name(id="n" | "f" as name), False:
+            case ast.Name(id="n" | "f" | "c" as name), False:
                 self.names.add(name)
             case ast.Name(id=name), False:
-                raise self._malformed(f"{name!r} is neither n nor f")
+                raise self._malformed(f"{name!r} is neither n nor f, nor c for the crashes")
             case ast.BinOp(left=left, op=op, right=right), False if type(op) in _ARITHMETIC:
                 parts = [left, right]
             case ast.UnaryOp(op=ast.USub(), operand=operand), False:

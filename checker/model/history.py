@@ -40,11 +40,15 @@ class History(Protocol):
     phases: int
     phase_word: str
     stopped: dict[int, int]
+    crashed: frozenset[int]
     movers: dict[int, tuple[int, ...]]
     outputs: dict[int, dict[Value, int]]
 
     @property
     def last_phase(self) -> int | None: ...
+
+    @property
+    def survivors(self) -> list[int]: ...
 
     def part(self, phase: int, node: int) -> Part: ...
 

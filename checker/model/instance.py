@@ -10,7 +10,7 @@ from typing import Any
 
 from checker.errors import ByzcheckError, ModelError, unknown
 from checker.limits import MAX_NODES, MAX_PHASES
-from checker.model.description import NETWORKS, Description
+from checker.model.description import ADVERSARIES, NETWORKS, Description
 from checker.model.expression import parse, whole_number
 from checker.model.gate import call_or_refuse
 from checker.model.properties import Property
@@ -46,8 +46,10 @@ class Protocol:
     settings: Mapping[str, str] = field(default_factory=dict)  # only what differs from the model's defaults
     network: str = "plain"
     coin: str = "hidden"
-    faulty: str | None = None  # exactly how many nodes are faulty; None is any number up to f
+    faulty: str | None = None  # exactly how many nodes are Byzantine; None is any number up to f
     round_rigid: bool = False  # whether the adversary finishes a phase before it learns the next coin
+    adversary: str = "byzantine"
+    crashes: str | None = None  # how many of the other nodes may crash; "c" leaves that open
 
     @staticmethod
     def of(
@@ -57,6 +59,8 @@ class Protocol:
         coin: str = "hidden",
         faulty: int | str | None = None,
         round_rigid: bool = False,
+        adversary: str | None = None,
+        crashes: int | str | None = None,
     ) -> Protocol:
         network = model.network if network is None else network
         if network not in NETWORKS:
@@ -65,11 +69,48 @@ class Protocol:
             raise ByzcheckError(unknown("coin", coin, COINS))
         chosen = {name: _setting(model, name, str(value)) for name, value in (settings or {}).items()}
         exactly = None if faulty is None else parse(str(faulty)).text
-        return Protocol(model, chosen, network, coin, exactly, round_rigid)
+        adversary = model.adversary if adversary is None else adversary
+        if adversary not in ADVERSARIES:
+            raise ByzcheckError(unknown("adversary", adversary, ADVERSARIES))
+        crashing = None if crashes is None else parse(str(crashes)).text.lower()
+        if (exactly and "c" in parse(exactly).names) or (crashing and crashing != "c" and "c" in parse(crashing).names):
+            raise ByzcheckError("c stands for the number of crashes, so the numbers of faults cannot depend on it")
+        if adversary == "crash":
+            if crashing:
+                raise ByzcheckError("--crashes adds crashes to Byzantine faults, but here the f faulty nodes crash")
+            exactly, crashing = "0", exactly or "f"
+        protocol = Protocol(model, chosen, network, coin, exactly, round_rigid, adversary, crashing)
+        numbers = [text for name, text in protocol.all_settings.items() if isinstance(model.parameters[name], str)]
+        is_counted = any("c" in parse(text).names for text in numbers)
+        return replace(protocol, crashes=crashing or "c") if is_counted else protocol.assuming(model.assume)
 
-    def at(self, n: int | str, f: int | str) -> Instance:
+    def assuming(self, condition: str | None) -> Protocol:
+        """A condition that speaks of c brings in that many crashes."""
+        is_counted = condition is not None and "c" in parse(condition, condition=True).names
+        return replace(self, crashes=self.crashes or "c") if is_counted else self
+
+    def sizes(self, n: Number, f: Number, c: Number = None) -> dict[str, Number]:
+        """What the names in an expression stand for. `c` is only needed where the protocol leaves it open."""
+        if self.crashes != "c":
+            c = parse(self.crashes or "0").value(n=n, f=f)
+        elif c is None:
+            raise ByzcheckError("this needs the number of crashes, c. Give it with --crashes")
+        return {"n": n, "f": f, "c": c}
+
+    def meets(self, condition: str, n: Number, f: Number, c: Number = None) -> bool:
+        return bool(parse(condition, condition=True).value(**self.sizes(n, f, c)))
+
+    @property
+    def has_fewer_faults(self) -> bool:
+        """Whether the user asked for something else than any number of faults up to f."""
+        return self.crashes != "f" if self.adversary == "crash" else self.faulty is not None
+
+    def at(self, n: int | str, f: int | str, c: int | None = None) -> Instance:
+        """If c is open and not given, it is the most that the model's condition allows."""
         faults = whole_number("f", f)
-        nodes = whole_number("n", n, f=faults)
+        nodes = whole_number(
+            "n", n, f=faults, **({"c": int(str(self.crashes))} if str(self.crashes).isdecimal() else {})
+        )
         faulty = whole_number("the number of faulty nodes", self.faulty or "f", n=nodes, f=faults)
         if nodes > MAX_NODES:
             raise ByzcheckError(f"n is {nodes:,}, over the limit of {MAX_NODES:,}")
@@ -78,7 +119,13 @@ class Protocol:
             raise ByzcheckError(f"{what} must be less than n, but it is {max(faults, faulty)} and n is {nodes}")
         if nodes < len(self.model.roles):
             raise ByzcheckError(f"n is {nodes}, too few for the model's {len(self.model.roles)} roles")
-        return Instance(self, nodes, faults, faulty, self.params(nodes, faults))
+        if self.crashes == "c":
+            allowed = (k for k in range(nodes - faulty) if self.meets(self.model.assume or "c < 2", nodes, faults, k))
+            return replace(self, crashes=str(max(allowed, default=0) if c is None else c)).at(nodes, faults)
+        crashes = whole_number("the number of crashes", self.crashes or 0, n=nodes, f=faults)
+        if faulty + crashes >= nodes:
+            raise ByzcheckError(f"with {faulty} Byzantine and {crashes} crashing, none of the {nodes} nodes is left")
+        return Instance(self, nodes, faults, faulty, self.params(nodes, faults), crashes)
 
     def with_settings(self, settings: Mapping[str, Any]) -> Protocol:
         return replace(self, settings=Protocol.of(self.model, {**self.settings, **settings}).settings)
@@ -92,20 +139,20 @@ class Protocol:
         }
         return defaults | dict(self.settings)
 
-    def params(self, n: Number, f: Number) -> Params:
+    def params(self, n: Number, f: Number, c: Number = None) -> Params:
         """The parameters at a size, which may be symbolic."""
         values = {"f": f, "n": n} if self.model.knows_n else {"f": f}
         for name, text in self.all_settings.items():
             default = self.model.parameters[name]
             if isinstance(default, str):
-                values[name] = parse(text).value(n=n, f=f)
+                values[name] = parse(text).value(**self.sizes(n, f, c))
             else:
                 values[name] = _TRUTH[text] if isinstance(default, bool) else text
         return Params(values)
 
     def quantity(self, text: str, n: Number, f: Number) -> Number:
         """The value of a parameter's name or of an expression."""
-        return parse(self.all_settings.get(text, text)).value(n=n, f=f)
+        return parse(self.all_settings.get(text, text)).value(**self.sizes(n, f))
 
     def property_named(self, name: str) -> Property:
         if name not in self.model.properties:
@@ -131,7 +178,7 @@ class Protocol:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """A protocol at one size. Nodes 0 to correct-1 are fault-free, and the rest are faulty.
+    """A protocol at one size. Nodes 0 to correct-1 run the protocol, and the rest are Byzantine.
 
     If the protocol does not fix the number of faulty nodes, `faulty` is the most that there can be.
     """
@@ -141,6 +188,7 @@ class Instance:
     f: int
     faulty: int
     params: Params
+    crashes: int = 0  # the most nodes that crash, among those that run the protocol
 
     @property
     def model(self) -> Description:

@@ -58,7 +58,7 @@ class Situation:
 
     def __init__(self, world: World) -> None:
         newest = world.phases - 1
-        running = [node for node in world.nodes if node not in world.stopped]
+        running = [node for node in world.survivors if node not in world.stopped]
         self.behind = [node for node in running if not world.part(newest, node).states]
         oldest = min(
             (p for p, n in world.parts if n in self.behind and world.part(p, n).states and not world.part(p, n).leave),
@@ -68,7 +68,8 @@ class Situation:
         self._coins = tuple(world.coins.get(phase) for phase in phases)
         self.nodes: dict[int, Hashable] = {node: role_of.get(node) for node in range(world.instance.n)}
         self.arrivals: dict[tuple[int, int], list[Hashable]] = {}
-        for node in world.nodes:
+        self.nodes |= {node: ("crashed", role_of.get(node)) for node in world.crashed}
+        for node in world.survivors:
             parts = tuple(world.part(phase, node)._replace(inbox=()) for phase in phases)
             self.nodes[node] = world.part(newest, node).state, node in world.outputs, role_of.get(node), parts
             for phase in phases:

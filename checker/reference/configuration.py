@@ -31,6 +31,10 @@ class Configuration:
         self.coins: dict[int, int] = {}
         self.movers: dict[int, tuple[int, ...]] = {}  # per phase, the nodes in the order of their first ACK
         self.stopped: dict[int, int] = {}  # node: its last phase
+        self.crashed: frozenset[int] = frozenset()
+        self.last_sent: dict[
+            int, tuple[int, frozenset[Message]]
+        ] = {}  # node: the phase and messages, if crashes matter
         self.outputs: dict[int, dict[Any, int]] = {}  # node: each of its outputs, with the first phase that has it
         self.phases = 1  # how many some node has entered
         self.phase_word = "round" if instance.model.is_numeric else "phase"
@@ -45,19 +49,34 @@ class Configuration:
         twin = copy.copy(self)
         twin.parts, twin.coins = dict(self.parts), dict(self.coins)
         twin.movers, twin.stopped, twin.outputs = dict(self.movers), dict(self.stopped), dict(self.outputs)
+        twin.last_sent = dict(self.last_sent)
         return twin
 
     def part(self, phase: int, node: int) -> Part:
         return self.parts.get((phase, node), _UNTOUCHED)
 
+    @property
+    def survivors(self) -> list[int]:
+        return [node for node in self.nodes if node not in self.crashed]
+
     def in_flight(self, phase: int) -> Iterator[tuple[int, int, Message]]:
         """(sender, receiver, message) for every fault-free message that has not arrived."""
-        for receiver in self.nodes:
+        for receiver in self.survivors:
             arrived = set(self.part(phase, receiver).inbox)
             for sender in self.nodes:
                 for message in self.part(phase, sender).sent:
                     if (sender, message) not in arrived:
                         yield sender, receiver, message
+
+    def owed(self, phase: int) -> Iterator[tuple[int, int, Message]]:
+        """What is in flight and must arrive. A crash cuts short the last broadcast, and on `mac` all that lack an ACK."""
+        for sender, receiver, message in self.in_flight(phase):
+            if sender not in self.crashed:
+                yield sender, receiver, message
+            elif self.instance.protocol.network != "mac":
+                last_phase, last = self.last_sent[sender]
+                if phase != last_phase or message not in last:
+                    yield sender, receiver, message
 
     @property
     def last_phase(self) -> int | None:

@@ -141,7 +141,7 @@ class _Walk:
             if isinstance(step, Loop):
                 loop = step.phase
                 self.entries.append(self._situation(world, loop))
-                self.first = self.first or (loop, tuple(n for n in world.nodes if n not in world.outputs))
+                self.first = self.first or (loop, tuple(n for n in world.survivors if n not in world.outputs))
             elif loop is not None and (world.local_flips > flips or (isinstance(step, Coin) and position > 0)):
                 raise _Rejected("inside a loop, the adversary must answer both values of a coin", self.count)
         if not path.branches:
@@ -181,6 +181,6 @@ class _Walk:
         touched = any(p >= phase and part != Part(part.states[:1]) for (p, _), part in world.parts.items())
         if touched or world.phases != phase + 1 or any(p >= phase for p in world.coins):
             raise _Rejected(f"the nodes are not all at the very start of phase {phase}, or before it", self.count)
-        if all((node in world.outputs) for node in world.nodes):
+        if all((node in world.outputs) for node in world.survivors):
             raise _Rejected("every node has output", self.count)
         return Situation(world)

@@ -17,7 +17,7 @@ from checker.model.instance import Instance
 from checker.model.values import Message, ordered, sort_key
 from checker.reference.rules import CoinNotTossed
 from checker.reference.world import World
-from checker.trace.steps import Ack, Coin, Deliver, Lie, Path, Step, Trace
+from checker.trace.steps import Ack, Coin, Crash, Deliver, Lie, Path, Step, Trace
 
 
 class _LearnedMore(Exception):
@@ -83,7 +83,7 @@ class _Search:
         for phase in range(self.phases):
             in_flight = sorted(world.in_flight(phase), key=sort_key)
             steps += [Deliver(phase, *entry) for entry in in_flight]
-            for node in world.nodes:
+            for node in world.survivors:
                 part = world.part(phase, node)
                 for step, outcome in world.options(phase, node):
                     steps += [Coin(phase, 0), Coin(phase, 1)] if isinstance(outcome, CoinNotTossed) else [step]
@@ -93,6 +93,8 @@ class _Search:
                 for sender, message in itertools.product(range(self.instance.correct, self.instance.n), self.alphabet):
                     if part.inbox.count((sender, message)) < most_copies:
                         steps.append(Lie(phase, sender, node, message))
+        if len(world.crashed) < self.instance.crashes:
+            steps += [Crash(world.phases - 1, node) for node in world.survivors]
         self._learn_from(world)
         return steps
 
@@ -113,7 +115,13 @@ class _Search:
             return part.states[:1], frozenset(part.states), part.state, inbox, part._replace(states=(), inbox=())
 
         parts = frozenset((where, essence(part)) for where, part in world.parts.items())
-        return parts, frozenset(world.coins.items()), world.error is None
+        return (
+            parts,
+            frozenset(world.coins.items()),
+            world.error is None,
+            world.crashed,
+            frozenset(world.last_sent.items()),
+        )
 
 
 def _unwound(trail: Any) -> tuple[Step, ...]:

@@ -10,7 +10,7 @@ from checker.budget import Budget
 from checker.reference.configuration import IllegalStep
 from checker.reference.replay import replay
 from checker.reference.world import World
-from checker.trace.steps import Deliver, Loop, Path, Step, Trace
+from checker.trace.steps import Crash, Deliver, Loop, Path, Step, Trace
 
 # Each try replays the trace, so the work is quadratic. A trace that would need more steps than this is left longer.
 _MAX_WORK = 6_000_000
@@ -23,10 +23,12 @@ def shrink(trace: Trace, budget: Budget) -> Trace:
     _keep(trace, found.sentence, budget)
     start = World(trace.instance, trace.inputs, trace.roles)
     work = 0
+    crashed = {step.node for step in _steps(trace.path) if isinstance(step, Crash)}
 
     def is_needed(step: Step) -> bool:
         # A stuck phase has every fault-free message delivered, so these only go with their broadcast.
-        return isinstance(step, Loop) or (found.stuck and step.phase == found.phase and isinstance(step, Deliver))
+        is_owed = isinstance(step, Deliver) and not {step.sender, step.receiver} & crashed
+        return isinstance(step, Loop) or (found.stuck and step.phase == found.phase and is_owed)
 
     shrinking = True
     while shrinking:

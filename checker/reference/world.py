@@ -12,7 +12,7 @@ from checker.model.history import Leave, Part
 from checker.model.values import Message, show
 from checker.reference.configuration import Configuration, IllegalStep
 from checker.reference.rules import ChoiceMissing, CoinNotTossed, ConcreteExecution, Outcome, outcomes
-from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Step
+from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Step
 
 
 class World(Configuration):
@@ -24,7 +24,9 @@ class World(Configuration):
             case Fire():
                 self._fire(step)
             case Deliver(phase, sender, receiver, message):
-                self._need_fault_free(sender, receiver)
+                self._need_fault_free(receiver)
+                if sender not in self.nodes:
+                    raise IllegalStep(f"node {sender} is not a fault-free node")
                 if message not in self.part(phase, sender).sent:
                     raise IllegalStep(f"node {sender} has not broadcast {show(message)}")
                 if (sender, message) in self.part(phase, receiver).inbox:
@@ -38,6 +40,11 @@ class World(Configuration):
                 self._receive(step)
             case Ack():
                 self._ack(step)
+            case Crash(_, node):
+                self._need_fault_free(node)
+                if len(self.crashed) >= self.instance.crashes:
+                    raise IllegalStep(f"no more than {self.instance.crashes} node(s) may crash")
+                self.crashed |= {node}
             case Coin(phase, value):
                 if phase in self.coins or value not in (0, 1):
                     raise IllegalStep("a phase has one coin, which is 0 or 1")
@@ -50,6 +57,8 @@ class World(Configuration):
     def why_idle(self, phase: int, node: int, rule: Rule) -> str | None:
         """Why the rule cannot even be tried, whatever the inbox holds."""
         part = self.part(phase, node)
+        if node in self.crashed:
+            return f"node {node} has crashed"
         if phase > self.stopped.get(node, phase):
             return f"node {node} has stopped"
         if rule.is_handler:
@@ -71,12 +80,13 @@ class World(Configuration):
         return any(isinstance(result, CoinNotTossed) for node in self.nodes for _, result in self.options(phase, node))
 
     def is_at_rest(self, phase: int) -> bool:
-        """Nobody is still to enter the phase, its fault-free messages are delivered and ACKed, and no rule can fire."""
-        for node in self.nodes:
+        """Nobody is still to enter the phase, its fault-free messages are delivered and ACKed, and no rule must fire."""
+        for node in self.survivors:
             part = self.part(phase, node)
             if part.sent != part.acked or not (part.states or node in self.stopped):
                 return False
-        return not any(self.in_flight(phase)) and not any(any(self.options(phase, node)) for node in self.nodes)
+        steps = (step for node in self.survivors for step, _ in self.options(phase, node))
+        return not any(self.owed(phase)) and all(self.instance.model.rules[step.rule].is_optional for step in steps)
 
     def _fire(self, step: Fire) -> None:
         phase, node = step.phase, step.node
@@ -103,6 +113,8 @@ class World(Configuration):
             raise IllegalStep(f"the step gives more choices than {rule.name} makes")
         self.local_flips += execution.flipped_locally
         self.parts[phase, node] = self._after(part, rule, effect)
+        if self.instance.crashes and (sent := self.part(phase, node).sent - part.sent):
+            self.last_sent[node] = phase, sent
         if effect.leave:
             self._leave(phase, node, effect.leave)
         if outputs := self.part(phase, node).outputs:
@@ -139,7 +151,7 @@ class World(Configuration):
         part = self.part(phase, node)
         if message not in part.sent - part.acked:
             raise IllegalStep(f"node {node} has no ACK to come for {show(message)}")
-        for receiver in self.nodes:
+        for receiver in self.survivors:
             if (node, message) not in self.part(phase, receiver).inbox:
                 raise IllegalStep(f"node {receiver} has not received {show(message)} from node {node}")
         if not part.acked:
@@ -150,10 +162,11 @@ class World(Configuration):
         part = self.part(step.phase, step.receiver)
         self.parts[step.phase, step.receiver] = part._replace(inbox=(*part.inbox, (step.sender, step.message)))
 
-    def _need_fault_free(self, *nodes: int) -> None:
-        for node in nodes:
-            if node not in self.nodes:
-                raise IllegalStep(f"node {node} is not a fault-free node")
+    def _need_fault_free(self, node: int) -> None:
+        if node not in self.nodes:
+            raise IllegalStep(f"node {node} is not a fault-free node")
+        if node in self.crashed:
+            raise IllegalStep(f"node {node} has crashed")
 
     def _need_in_alphabet(self, message: Message) -> None:
         model = self.instance.model

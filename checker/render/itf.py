@@ -13,7 +13,7 @@ from checker.explain.events import View
 from checker.explain.timeline import Section, Timeline
 from checker.model.values import Message, Value, ordered
 from checker.reference.world import World
-from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Step
+from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Step
 
 _VARIABLES = ["action", "phase", "state", "outputs", "inbox", "sent", "acked"]
 
@@ -76,6 +76,8 @@ def _action(step: Step) -> tuple[Any, ...]:
             return "byzantine", phase, sender, receiver, _message(message)
         case Ack(phase, node, message):
             return "ack", phase, node, _message(message)
+        case Crash(phase, node):
+            return "crash", phase, node
         case Coin(phase, value):
             return "coin", phase, value
         case Loop(phase):

@@ -13,7 +13,7 @@ from checker.explain.timeline import Section, Timeline
 from checker.model.history import width as spread
 from checker.reference.replay import replay
 from checker.text import counted, node_list, plain
-from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Trace
+from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Trace
 
 _LEAST_TEXT = 20
 
@@ -153,6 +153,8 @@ class _Lanes:
                 yield from self._row(event.number, {receiver: "+"}, text, "dim")
             case Ack(_, node):
                 yield from self._row(event.number, {node: "a"}, f"{node} gets the ACK for {event.message}", "dim")
+            case Crash(_, node):
+                yield from self._row(event.number, {node: "x"}, event.sentence, "red")
             case Coin() | Loop():
                 yield from self._row(event.number, dict.fromkeys(self.nodes, "="), event.sentence, "bold cyan")
 

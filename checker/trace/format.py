@@ -16,7 +16,7 @@ from checker.model.instance import Protocol
 from checker.model.loader import bundled_models, load
 from checker.trace.bounds import check_entry, check_path
 from checker.trace.codec import decode, encode
-from checker.trace.steps import Ack, Coin, Deliver, Fire, Lie, Loop, Path, Step, Trace
+from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Path, Step, Trace
 
 FORMAT = "byzcheck-trace"
 VERSION = 1
@@ -25,6 +25,7 @@ _STEPS: dict[str, type[Step]] = {
     "deliver": Deliver,
     "byzantine": Lie,
     "ack": Ack,
+    "crash": Crash,
     "coin": Coin,
     "loop": Loop,
 }
@@ -41,6 +42,7 @@ def dumps(trace: Trace) -> str:
         "n": instance.n,
         "f": instance.f,
         "faulty": instance.faulty,
+        **({"adversary": protocol.adversary, "crashes": instance.crashes} if protocol.crashes else {}),
         "network": protocol.network,
         "coin": protocol.coin,
         "parameters": protocol.all_settings,
@@ -90,10 +92,16 @@ def loads(data: bytes, model: Description | None = None) -> Trace:
         model = load(name)
     parameters = _get(document, "parameters", dict)
     network, coin = _get(document, "network", str), _get(document, "coin", str)
-    protocol = Protocol.of(model, parameters, network, coin, _get(document, "faulty", int))
+    adversary = _get(document, "adversary", str) if "adversary" in document else "byzantine"
+    faulty, crashes = _get(document, "faulty", int), _get(document, "crashes", int) if "crashes" in document else None
+    if adversary == "crash":
+        if faulty:
+            raise TraceError("its faulty nodes only crash, so 'faulty' must be 0")
+        faulty, crashes = crashes or 0, None
+    protocol = Protocol.of(model, parameters, network, coin, faulty, False, adversary, crashes)
     defaults = Protocol.of(model).all_settings
     changed = {key: value for key, value in protocol.settings.items() if value != defaults[key]}
-    instance = dataclasses.replace(protocol, settings=changed).at(_get(document, "n", int), _get(document, "f", int))
+    instance = dataclasses.replace(protocol, settings=changed).at(_get(document, "n", int), _get(document, "f", int), 0)
     roles = _get(document, "roles", dict)
     path = _load_path(document, model, 0)
     check_path(path)

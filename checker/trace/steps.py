@@ -51,6 +51,14 @@ class Ack:
 
 
 @dataclass(frozen=True)
+class Crash:
+    """The node takes no more steps in any phase, and its last broadcast need not arrive."""
+
+    phase: int
+    node: int
+
+
+@dataclass(frozen=True)
 class Coin:
     """The common coin of a phase is tossed, and the adversary sees it."""
 
@@ -65,7 +73,7 @@ class Loop:
     phase: int
 
 
-Step = Fire | Deliver | Lie | Ack | Coin | Loop
+Step = Fire | Deliver | Lie | Ack | Crash | Coin | Loop
 
 
 @dataclass(frozen=True)

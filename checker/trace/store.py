@@ -16,8 +16,10 @@ NOT_SAVED = "the trace was not saved"
 def stem(trace: Trace) -> str:
     instance, protocol = trace.instance, trace.instance.protocol
     parts = [instance.model.name, trace.property.replace("=", "-eq-"), f"n{instance.n}", f"f{instance.f}"]
-    if instance.faulty != instance.f:
+    if instance.faulty != instance.f and protocol.adversary != "crash":
         parts.append(f"faulty{instance.faulty}")
+    if protocol.crashes:
+        parts.append(f"crashes{instance.crashes}")
     if protocol.network != instance.model.network:
         parts.append(protocol.network)
     if protocol.coin != "hidden":

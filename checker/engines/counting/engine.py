@@ -15,7 +15,7 @@ from checker.engines.counting.traps import check_no_trap
 from checker.engines.finite import FiniteEngine
 from checker.engines.interface import Unproved, confirmed
 from checker.engines.realise import realise
-from checker.engines.smt.sizes import allow_f
+from checker.engines.smt.sizes import allow_f, beyond
 from checker.engines.smt.solver import every
 from checker.errors import Undecided
 from checker.model import properties as kinds
@@ -136,7 +136,7 @@ class Symbolic(FiniteEngine):
         for solution in solutions:
             if isinstance(self.sizes, Instance):
                 raise Unproved("Z3 has a solution")
-            smaller = f"(or (< n {least[0]}) (and (= n {least[0]}) (< f {least[1]})))" if least else "true"
+            smaller = f"(not {beyond(least)})" if least else "true"
             least = (
                 solution.flows.sizes.smallest(every([solution.formula, smaller]), solution.flows.is_possible) or least
             )

@@ -7,6 +7,7 @@ a last snapshot, and a milestone for each kind of guarded move that it makes. Ev
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -52,6 +53,8 @@ class Flows:
 
         self.starts = {start: solver.natural("start") for start in piece.automaton.plain_starts}
         solver.add(f"(= {total(self.starts.values())} correct)")
+        if doomed := [count for start, count in self.starts.items() if start.is_doomed]:
+            solver.add(f"(<= {total(doomed)} c)")
         self.faulty: dict[Sender, str] = {}
         for role in piece.automaton.protocol.model.roles:
             holders = total(count for start, count in self.starts.items() if start.role == role)
@@ -133,8 +136,11 @@ class Flows:
     def begins_with(self, present: Iterable[Location], late_too: bool) -> str:
         """Nodes start in just these locations."""
         wanted = set(present)
-        free = [start for start in self.starts if late_too and start.is_late]
-        return every(f"({'>' if s in wanted else '='} {count} 0)" for s, count in self.starts.items() if s not in free)
+        alike: dict[Location, list[str]] = defaultdict(list)
+        for start, count in self.starts.items():
+            if not (late_too and start.is_late):
+                alike[start._replace(unsure=None)].append(count)
+        return every(f"({'>' if start in wanted else '='} {total(counts)} 0)" for start, counts in alike.items())
 
     def is_at_rest(self, at: Snapshot) -> str:
         labels: list[RestLabel] = [label for label in self.slice.labels if label]

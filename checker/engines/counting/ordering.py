@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 from checker.automaton.build import inputs_of
 from checker.automaton.counting import Sender, can_hold, faulty_senders
-from checker.automaton.graph import Location
 from checker.automaton.guards import TRUE, is_monotone
 from checker.automaton.plan import Branch, Candidate, Moves, Plan
 from checker.automaton.slicing import Fact
@@ -26,7 +25,7 @@ def candidate(
     nodes = [start for start, count in flows.starts.items() for _ in range(value(count))]
     inputs = []
     for position, node in enumerate(nodes):
-        fitting = [v for v in inputs_of(protocol, node.role) if Location(protocol.start_state(v), node.role) == node]
+        fitting = [v for v in inputs_of(protocol, node.role) if protocol.start_state(v) == node.state]
         fitting = [v for v in fitting if not history or v is None or (INPUTS, v) in history]
         inputs.append(fitting[position % len(fitting)])
     faulty = faulty_senders(instance.faulty, instance.model.roles.keys() - {node.role for node in nodes})
@@ -57,7 +56,9 @@ def candidate(
         branches.append(Branch(((place, toss._replace(coin=int(value(line.coin)))), *moves)))
     if stem is None:
         return None
-    plan = Plan(piece, stem, tuple(branches), ends_at_rest=piece.lens.rest)
+    plan = Plan(
+        piece, stem, tuple(branches), ends_at_rest=piece.lens.rest, doomed=tuple(n for n in nodes if n.is_doomed)
+    )
     return Candidate(tuple(inputs), tuple(node.role for node in nodes), plan)
 
 

@@ -57,16 +57,16 @@ class _Phase:
         flows = self.flows
         fork = flows.before_coin() if self.together else None
         if fork and self.induction.protocol.coin == "hidden":  # they part where the coin is called, or never
-            flows.solver.add(f"(or {flows.calls_coin(fork)} (= {flows.count(fork, lambda end: end.is_late)} 0))")
+            flows.solver.add(f"(or {flows.calls_coin(fork)} (<= {flows.count(fork, lambda end: end.is_late)} c))")
         lines = [flows.line(fork) for _ in range(2 if fork else 1)]
         for line in lines:
-            flows.solver.add(f"(= {flows.count(line.last, lambda end: end.is_late)} 0)")
-            flows.solver.add(f"(> {flows.count(line.last, lambda end: not end.has_output)} 0)")
+            flows.solver.add(f"(<= {flows.count(line.last, lambda end: end.is_late)} c)")  # those have crashed
+            flows.solver.add(f"(> {flows.count(line.last, lambda end: not (end.has_output or end.is_late))} 0)")
         return lines
 
     def can_stay(self, present: Present, trap: list[Present]) -> bool:
         returns = [some(self._ends_in(line, end) for end in trap) for line in self.lines]
-        stays = every([self.flows.begins_with(present, late_too=False), *returns])
+        stays = every([self.flows.begins_with(present, late_too=True), *returns])
         tails, heads = f"(not {self.lines[0].coin})", self.lines[-1].coin
         cases = [every([tails, heads])] if self.together else [tails, heads]
         return all(self.flows.is_possible(every([stays, coins]), "not in a trap") for coins in cases)

@@ -72,11 +72,11 @@ class View:
         return self._any_of(self._round.ending("raises"))
 
     def is_stuck(self) -> str:
-        """Every fault-free value has arrived, and every rule waits."""
+        """Every value has arrived but those of crashed nodes, and every rule waits."""
         waiting = self._round.ending("waits")
         rules = dict.fromkeys(branch.rule for branch in self._round.branches)
         each_waits = [self._any_of(branch for branch in waiting if branch.rule is rule) for rule in rules]
-        return every([f"(=> {self.is_whole} (= {self.heard} correct))", *each_waits])
+        return every([f"(=> {self.is_whole} (>= {self.heard} (- correct c)))", *each_waits])
 
     def _any_of(self, branches: Iterable[Branch]) -> str:
         return some(map(self._takes, branches))

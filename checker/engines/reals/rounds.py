@@ -58,6 +58,8 @@ def trace_round(protocol: Protocol, sizes: Instance | str, budget: Budget) -> Ro
     for rule in rules:
         if rule.is_handler:
             raise _outside(rule, "is a handler")
+        if rule.is_optional:
+            raise _outside(rule, "is optional")
     at_start = [branch for rule in rules for branch in branches(protocol, sizes, rule, None, budget)]
     send_rule, sent = _first_step(at_start)
     later = [branch for rule in rules for branch in branches(protocol, sizes, rule, sent, budget)]

@@ -13,7 +13,7 @@ from checker.model.instance import Instance
 from checker.model.watchdog import watchdog
 from checker.reference.configuration import IllegalStep
 from checker.reference.world import World
-from checker.trace.steps import Ack, Deliver, Fire, Lie, Path, Step, Trace
+from checker.trace.steps import Ack, Crash, Deliver, Fire, Lie, Path, Step, Trace
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Player:
         # The bags are filled before any ACK, so that a rule that takes the first senders gets the planned ones.
         for move, cohort in zip(moves, cohorts, strict=True):
             for node in cohort:
-                self._fill_bag(node, move)
+                self._fill_bag(node, move, ending)
         for move, cohort in zip(moves, cohorts, strict=True):
             for node in _leading(groups, move.acked):
                 if node not in cohort:
@@ -80,13 +80,16 @@ class Player:
                 self._acknowledge(node)
                 self._update(node, move, ending)
         if ending == "stuck":
-            self._come_to_rest()
+            self._come_to_rest(cohorts[-1][-1])
         self._groups, self._phase = cohorts, self._phase + 1
 
-    def _fill_bag(self, node: int, move: Move) -> None:
+    def _fill_bag(self, node: int, move: Move, ending: str) -> None:
         self._budget.check_time()
         self._broadcast(node)
-        for sender in _leading(self._groups, move.heard):
+        heard = _leading(self._groups, move.heard)
+        if ending == "stuck" and self._world.instance.crashes and node not in heard:  # its own value is sure to come
+            heard[-1:] = [node]
+        for sender in heard:
             self._deliver(sender, node)
         for number, value in enumerate(move.lies):
             liar = self._world.instance.correct + (number if self._round.distinct else 0)
@@ -107,7 +110,7 @@ class Player:
     def _acknowledge(self, node: int) -> None:
         message = self._broadcast(node)
         if not self._world.part(self._phase, node).acked:
-            for receiver in self._world.nodes:
+            for receiver in self._world.survivors:
                 self._deliver(node, receiver)
             self._take(Ack(self._phase, node, message))
 
@@ -128,10 +131,13 @@ class Player:
                 return
         raise IllegalStep("no rule does on real numbers what it did on symbolic ones")
 
-    def _come_to_rest(self) -> None:
-        for sender, receiver in itertools.product(self._world.nodes, repeat=2):
+    def _come_to_rest(self, stuck: int) -> None:
+        unheard = [node for node in self._world.nodes if (self._phase, node, stuck) not in self._delivered]
+        for node in [node for node in unheard if node != stuck][: self._world.instance.crashes]:
+            self._take(Crash(self._phase, node))
+        for sender, receiver in itertools.product(self._world.survivors, repeat=2):
             self._deliver(sender, receiver)
-        for node in self._world.nodes:
+        for node in self._world.survivors:
             self._acknowledge(node)
             if option := next(self._world.options(self._phase, node), None):
                 self._take(option[0])

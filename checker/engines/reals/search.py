@@ -11,6 +11,7 @@ from checker.engines.reals.cohorts import Cohorts
 from checker.engines.reals.cuts import CutPoints
 from checker.engines.reals.encoding import Encoding, Question, Subject
 from checker.engines.reals.runs import Player
+from checker.engines.smt.sizes import beyond
 from checker.engines.smt.solver import every
 from checker.errors import Undecided
 from checker.limits import MAX_NODES
@@ -53,7 +54,7 @@ def open_sizes(subject: Subject, question: Question) -> Iterator[Instance]:
         for count in instance.fault_counts:
             if cuts.solver.is_possible(f"(and {cuts.violation()} {here} (= faulty {count}))"):
                 yield instance.with_faulty(count)
-        later = f"(or (> n {found[0]}) (and (= n {found[0]}) (> f {found[1]})))"
+        later = beyond(found)
 
 
 def runs(subject: Subject, instance: Instance, question: Question, goal: Callable[[Encoding], str]) -> Iterator[Trace]:

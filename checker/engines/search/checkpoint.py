@@ -31,6 +31,7 @@ def claim_folder(folder: Path, instance: Instance, phases: int | None, budget: B
         "version": VERSION,
         "model": hashlib.sha256(instance.model.source.encode()).hexdigest(),
         "size": [instance.n, instance.f, instance.faulty],
+        "crashes": instance.crashes or None,
         "network": protocol.network,
         "coin": protocol.coin,
         "parameters": protocol.all_settings,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +63,7 @@ class Game:
 
     def __init__(self, layers: Layers) -> None:
         self.layers = layers
+        self.crashes = layers.instance.crashes  # in this game, a late node has crashed
         self.firsts = layers.first_starts()
         self.starts = list(self.firsts)
         self._canonical = {start: start for start in self.firsts}
@@ -89,11 +91,12 @@ class Game:
 
     def plan(self, start: Start, option: Option, ends: list[Start], then: list[Plan | None], is_entry: bool) -> Plan:
         """Play the option, and end the phase as given for each value of the coin."""
+        how: dict[str, Any] = {"is_loop_entry": is_entry, "late_crash": self.crashes > 0}
         if len(option.ends) == 1:
             reach, goals = self._reach(start, None)
             moves = reach.search.path_to(option.state)
             ending = self._ending(reach, ends[0], moves, option.state, then[0])
-            return Plan(reach.search.program.slice, moves, ending.branches, then[0], is_loop_entry=is_entry)
+            return Plan(reach.search.program.slice, moves, ending.branches, then[0], **how)
         branches = []
         for coin, end in enumerate(ends):
             reach, goals = self._reach(start, coin if option.toss is None else None)
@@ -105,7 +108,7 @@ class Game:
             trail = reach.trail_to(goals.index(end), state)
             branches.append(self._ending(reach, end, (toss, *reach.moves_along(trail)), trail[-1], then[coin]))
         piece = reach.search.program.slice
-        return Plan(piece, reach.search.path_to(option.state), tuple(branches), is_loop_entry=is_entry)
+        return Plan(piece, reach.search.path_to(option.state), tuple(branches), **how)
 
     def _ending(self, reach: Reach, end: Start, moves: Moves, state: int, then: Plan | None) -> Branch:
         return Branch(moves, then)
@@ -133,13 +136,13 @@ class Game:
 
     def _reach(self, start: Start, coin: int | None) -> tuple[Reach, list[Start]]:
         search = self.layers.search(start, PLAY, coin)
-        ends, goals = complete_ends(self.layers, start, search)
+        ends, goals = complete_ends(self.layers, start, search, self.crashes)
         return Reach(search, goals), [self._registered(e) if coin is None else self._canonical.get(e, e) for e in ends]
 
 
-def complete_ends(layers: Layers, start: Start, search: Search) -> tuple[list[Start], list[Array]]:
-    """The starts that follow once every node has finished the phase, and the states that lead to each."""
-    outcomes = [outcome for outcome in search.outcomes() if not any(node.is_late for node in outcome.labels)]
+def complete_ends(layers: Layers, start: Start, search: Search, crashes: int = 0) -> tuple[list[Start], list[Array]]:
+    """The starts that follow once all but so many nodes have finished the phase, and the states that lead to each."""
+    outcomes = [outcome for outcome in search.outcomes() if sum(node.is_late for node in outcome.labels) <= crashes]
     numbers = search.outcome_numbers()
     ends = [layers.start_after(start, search.program.slice.lens, outcome) for outcome in outcomes]
     return ends, [np.flatnonzero(numbers == numbers[outcome.state]) for outcome in outcomes]
@@ -201,6 +204,6 @@ def endless(game: Game) -> Iterator[Candidate]:
         known, staying = staying, trap(game)  # a trap among the starts so far is a trap of the whole game
         for start in game.options:
             if start in staying and start not in known:
-                yield candidate(game.layers, start, loop_from(start, set()))
+                yield candidate(game.layers, start, loop_from(start, set()), late_crash=game.crashes > 0)
     if game.layers.automaton().can_loop:
         raise Undecided("a node may be able to take steps for ever within a phase, so a phase need not end")

@@ -37,6 +37,7 @@ class Turn:
 class LaggingGame(Game):
     def __init__(self, layers: Layers) -> None:
         super().__init__(layers)
+        self.crashes = 0
         self._parents: dict[Start, tuple[Start, Option, int]] = {}
 
     def endless(self) -> Iterator[Turn]:

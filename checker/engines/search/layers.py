@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import copy
 import itertools
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -128,6 +129,17 @@ class Layers:
             if any(node.is_waiting for node in nodes):
                 yield Start(self.canonical(nodes), phase=1)
 
+    def with_crashes(self, start: Start) -> Iterator[Start]:
+        """Each choice of the nodes that crash, the fewest first. The late ones must, for the phase to come to rest."""
+        doom = self.automaton(start.phase).doomed
+        late = [doom(node) for node in start.nodes if node.is_late]
+        others = [node for node in start.nodes if not node.is_late]
+        for count in range(self.instance.crashes - len(late) + 1):
+            for chosen in itertools.combinations_with_replacement(dict.fromkeys(others), count):
+                spared = list((Counter(others) - Counter(chosen)).elements())
+                if len(spared) + count == len(others):
+                    yield replace(start, nodes=(*spared, *map(doom, chosen), *late)) if chosen or late else start
+
     def reachable_starts(
         self,
         firsts: Iterable[Start],
@@ -163,13 +175,13 @@ class Layers:
         nodes = self.canonical(map(self._known, outcome.labels))
         return Start(nodes, history, start.phase + 1, origin=(start, lens, outcome.state))
 
-    def plan_from_inputs(self, start: Start, plan: Plan | None) -> Plan | None:
+    def plan_from_inputs(self, start: Start, plan: Plan | None, late_crash: bool) -> Plan | None:
         """The phases that lead to the start, and then the plan."""
         while start.origin:
             start, lens, state = start.origin
             search = self.search(start, lens)
             search.reach(state)
-            plan = Plan(search.program.slice, search.path_to(state), then=plan)
+            plan = Plan(search.program.slice, search.path_to(state), then=plan, late_crash=late_crash)
         return plan
 
     def canonical(self, nodes: Iterable[Location]) -> tuple[Location, ...]:

@@ -24,17 +24,19 @@ Finder = Callable[[Start], Iterator[Plan]]
 ENDS = Lens(ends=True)
 
 
-def candidate(layers: Layers, start: Start, plan: Plan | None) -> Candidate:
-    first = start.first
-    return Candidate(first.inputs, tuple(node.role for node in first.nodes), layers.plan_from_inputs(start, plan))
+def candidate(layers: Layers, start: Start, plan: Plan | None, late_crash: bool = False) -> Candidate:
+    first, plan = start.first, layers.plan_from_inputs(start, plan, late_crash)
+    return Candidate(first.inputs, tuple(node.role for node in first.nodes), plan)
 
 
 def finder(layers: Layers, lens: Lens, is_bad: Test) -> Finder:
     def find(start: Start, lens: Lens) -> Iterator[Plan]:
-        search = layers.search(start, lens)
-        for outcome in search.outcomes():
-            if is_bad(start, outcome):
-                yield Plan(search.program.slice, search.path_to(outcome.state), ends_at_rest=lens.rest)
+        for cast in layers.with_crashes(start) if lens.rest else [start]:
+            search, doomed = layers.search(cast, lens), tuple(node for node in cast.nodes if node.is_doomed)
+            for outcome in search.outcomes():
+                if is_bad(cast, outcome):
+                    moves = search.path_to(outcome.state)
+                    yield Plan(search.program.slice, moves, ends_at_rest=lens.rest, doomed=doomed)
 
     return coarse_first(layers, lens, find)
 
@@ -55,7 +57,7 @@ def in_any_phase(
     """For a question that needs no history. If no configuration at all fails, it does not matter which are reached.
 
     Without `with_late`, a node that sits still stands in for a late one. That does not work for the configurations
-    that are reached, since the late node may be unable to finish its phase. A phase `at_rest` has no late node.
+    that are reached, since the late node may be unable to finish its phase. In a phase `at_rest`, those have crashed.
     """
     firsts = layers.first_starts()
     for start in firsts:
@@ -66,7 +68,9 @@ def in_any_phase(
         tried = set(firsts)
         if not any(any(find(start)) for start in layers.all_starts(with_late) if start not in tried):
             return
-    for start in layers.reachable_starts(firsts, ENDS, phases=phases, with_late=not at_rest):
+    for start in layers.reachable_starts(
+        firsts, ENDS, phases=phases, with_late=not at_rest or layers.instance.crashes > 0
+    ):
         if start.origin:
             yield from (candidate(layers, start, plan) for plan in find(start))
 
@@ -148,7 +152,8 @@ def stuck_without_output(layers: Layers) -> Iterator[Candidate]:
         return any(label.is_silent for label in outcome.labels) and is_at_rest(start, outcome)
 
     find = finder(layers, Lens((HAS_OUTPUT,), rest=True), is_stuck)
-    for start in layers.reachable_starts(layers.first_starts(), Lens((HAS_OUTPUT,), ends=True), with_late=False):
+    lens, with_late = Lens((HAS_OUTPUT,), ends=True), layers.instance.crashes > 0
+    for start in layers.reachable_starts(layers.first_starts(), lens, with_late=with_late):
         yield from (candidate(layers, start, plan) for plan in find(start))
 
 

@@ -138,7 +138,11 @@ class Program:
     def _machine(self, part: Conjunction, unaided: bool) -> tuple[list[int], Array, int]:
         """Each reader's letter, the transitions, and the number of letters."""
         self._budget.check_time()
-        by_reader = [choices(part, sender) for sender in self._readers]
+        readers = list(self._readers)
+        for place, at in enumerate(self.slice.example if unaided else ()):
+            if at.is_doomed:  # its messages may never arrive
+                readers[place] = Sender(frozenset(), frozenset(), at.role)
+        by_reader = [choices(part, sender) for sender in readers]
         letters = tuple(sorted(set(by_reader)))
         faulty = Counter[Sender]() if unaided else self._faulty
         lies = tuple(choices(part, sender) for sender in faulty.elements())

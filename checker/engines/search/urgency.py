@@ -6,7 +6,7 @@ So where one is enabled, the search tries nothing else. The node automaton has n
 
 A search for states at rest needs the very same last state, so there the move must also be inevitable: its guard is
 monotone, and true without faulty help. An echo that needs a lie can stay unsent, and that can be the bug.
-Nor is a move inevitable if an ACK can overtake it.
+Nor is a move inevitable if an ACK can overtake it, if its rule is optional, or if its node may crash.
 """
 
 from __future__ import annotations
@@ -23,10 +23,12 @@ Group = tuple[Move, ...]  # alternatives with one guard, of which the node takes
 
 def urgent_groups(piece: Slice) -> list[list[Group]]:
     """For each place, the groups of moves that may go first."""
-    if piece.automaton.can_loop or (piece.lens.rest and piece.automaton.races_acks):
+    if piece.automaton.can_loop or (piece.lens.rest and piece.automaton.can_be_skipped):
         return [[] for _ in piece.moves]
     locations = enumerate(piece.automaton.locations)
-    unobliged = {piece.place[number] for number, at in locations if at.state is None and at.leave == STOP}
+    unobliged = {
+        piece.place[number] for number, at in locations if at.is_doomed or (at.state is None and at.leave == STOP)
+    }
 
     def commutes(place: int, group: Group) -> bool:
         pending, seen = [(place, group)], {(place, group)}

@@ -7,10 +7,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from checker.automaton.counting import Sender
-from checker.automaton.slicing import Move, Slice
 from checker.model.instance import Instance, Protocol
-from checker.model.values import show
 from checker.scope import scope
 
 Description = str | Callable[[], str]  # a function is called only if a file is written
@@ -36,8 +33,9 @@ _OBLIGATIONS = {
 _VARIABLES = {
     "n": "the number of nodes",
     "f": "the number of faults that the protocol is told to tolerate",
-    "faulty": "the number of nodes that are faulty",
-    "correct": "the number of fault-free nodes",
+    "c": "the most nodes that may crash",
+    "faulty": "the number of nodes that are Byzantine",
+    "correct": "the number of nodes that run the protocol",
     "question": "something that was asked of these constraints; only the last one is asserted",
     # Flows through one phase
     "start": "how many fault-free nodes begin the phase in one local state",
@@ -123,27 +121,3 @@ def header(title: str, obligation: str, topic: Topic | None, asked_for: str, nam
 def comment(text: Description) -> str:
     """One line of ASCII, whatever a model's names contain."""
     return f"; {(text if isinstance(text, str) else text()).encode('unicode_escape').decode()}".rstrip()
-
-
-def sender_text(piece: Slice, sender: Sender) -> str:
-    role = f" with the role {sender.role}" if sender.role else ""
-    if sender.may is None:
-        return f"a faulty node{role}"
-    return f"a node{role} that has sent {_messages(piece, sender.may)}, {_messages(piece, sender.must)} for sure"
-
-
-def place_text(piece: Slice, place: int) -> str:
-    at = piece.example[place]
-    state = "not in this phase" if at.state is None else show(at.state)
-    return f"place {place}, such as {state} after sending {_messages(piece, at.sent)}"
-
-
-def move_text(piece: Slice, place: int, move: Move) -> str:
-    edges = (edge for at, own in enumerate(piece.automaton.edges) if piece.place[at] == place for edge in own)
-    rules = sorted({edge.rule or edge.kind for edge in edges if piece.place[edge.target] == move.target})
-    how = (f" by {' or '.join(rules)}" if rules else "") + ("" if move.coin is None else f" with coin {move.coin}")
-    return f"moves from place {place} to place {move.target}{how}"
-
-
-def _messages(piece: Slice, letters: Iterable[int]) -> str:
-    return "{" + ", ".join(show(piece.automaton.messages[letter]) for letter in sorted(letters)) + "}"

@@ -40,6 +40,7 @@ class Timeline:
     reads: dict[int, list[tuple[int, Guard]]]  # by node
     rests: dict[int, Rest]  # by node, if the run ends at rest
     end: int
+    unsure: frozenset[Copy] = frozenset()  # what a crash may keep from arriving
 
 
 def arrivals(
@@ -99,7 +100,7 @@ class _Inbox:
             if copy in run.sent or copy.sender >= instance.correct:
                 arrival = self.arrival[copy] = solver.declare("arrives", "Real")
                 solver.add(f"(> {arrival} {run.sent.get(copy, 0)})")
-                if copy in run.acked or (run.rests and copy in run.sent):
+                if copy in run.acked or (run.rests and copy in run.sent and copy not in run.unsure):
                     solver.add(f"(< {arrival} {run.acked.get(copy, run.end)})")
                 if copy.number:
                     solver.add(f"(> {arrival} {self.arrival[copy._replace(number=copy.number - 1)]})")
@@ -129,7 +130,8 @@ class _Inbox:
         return Counter(Sender(letters, letters, role_of.get(sender)) for sender, letters in enumerate(got))
 
     def differs_from(self, arrived: Mapping[Copy, Fraction], letters: Iterable[int]) -> str:
-        lies = itertools.product(range(self.instance.correct, self.instance.n), sorted(letters))
+        lies = [*itertools.product(range(self.instance.correct, self.instance.n), sorted(letters))]
+        lies += [(copy.sender, copy.letter) for copy in sorted(self.run.unsure)]
         return some(f"(xor {self.has(*lie, self.run.end)} {str(Copy(*lie) in arrived).lower()})" for lie in lies)
 
     def _count(self, term: Term, time: int) -> str:

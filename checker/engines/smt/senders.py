@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 from checker.automaton import guards
-from checker.automaton.counting import Choices, Sender, Vector, choices, power_set, repeats
+from checker.automaton.counting import Choices, Sender, Vector, choices, repeats, settled
 from checker.automaton.graph import Rest
 from checker.automaton.guards import Conjunction, Guard
 from checker.engines.smt.sizes import Sizes
@@ -32,12 +32,11 @@ def can_rest(sizes: Sizes, rest: Rest, delivered: Counts, faulty: Counts) -> str
     fails: dict[Conjunction, str] = {}
     for group in guards.connected(dict.fromkeys(p for atoms in rest.must_fail for p in guards.components(atoms))):
         letters = sorted(guards.letters_read(group))
-        senders = dict(delivered)
-        for kind, count in faulty.items():
+        senders = {sender: count for sender, count in delivered.items() if sender.must == sender.may}
+        for kind, count in [*faulty.items(), *(each for each in delivered.items() if each[0] not in senders)]:
             lies = []
-            for sent in power_set(letters):
+            for sender in settled(kind, letters):
                 lies.append(sizes.solver.natural("liars"))
-                sender = Sender(sent, sent, kind.role)
                 senders[sender] = total([senders.get(sender, "0"), lies[-1]])
             conditions.append(f"(= {total(lies)} {count})")
         fails |= {part: _never(sizes, part, senders) for part in group}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
-from checker.automaton.linear import Atom, F, Linear, N, Term, Terms, condition_paths
+from checker.automaton.linear import Atom, C, F, Linear, N, Term, Terms, condition_paths
 from checker.budget import Budget
 from checker.engines.smt.solver import Formula, Solver, every, number, some, times, total
 from checker.errors import ByzcheckError
@@ -12,24 +12,31 @@ from checker.limits import MAX_NODES
 from checker.model.expression import parse
 from checker.model.instance import Instance, Protocol
 
+Size = tuple[int, int, int]  # n, f and c
+_UNKNOWNS = ("n", "f", "c")
+
 
 class Sizes:
-    """Declares `n`, `f`, `faulty` and `correct`, with n > f >= 0 and at least one fault-free node."""
+    """Declares `n`, `f`, `c`, `faulty` and `correct`, with n > f >= 0 and a node that neither lies nor crashes."""
 
     def __init__(self, solver: Solver, protocol: Protocol, sizes: Instance | str) -> None:
         self.solver = solver
-        for name in ("n", "f", "faulty"):
+        for name in (*_UNKNOWNS, "faulty"):
             solver.natural(name)
         solver.define("correct", "(- n faulty)")
-        solver.add(f"(and (> n f) (> correct 0) (>= n {len(protocol.model.roles)}))")
+        solver.add(f"(and (> n f) (> correct c) (>= n {len(protocol.model.roles)}))")
         if isinstance(sizes, Instance):
             relation = "=" if len(sizes.fault_counts) == 1 else "<="
-            solver.add(f"(and (= n {sizes.n}) (= f {sizes.f}) ({relation} faulty {sizes.faulty}))")
+            solver.add(
+                f"(and (= n {sizes.n}) (= f {sizes.f}) (= c {sizes.crashes}) ({relation} faulty {sizes.faulty}))"
+            )
         else:
             faulty = Linear.of(("var", "faulty"))
-            solver.add(self.condition(lambda: parse(sizes, condition=True).value(n=N, f=F)))
+            solver.add(self.condition(lambda: protocol.meets(sizes, N, F, C)))
+            solver.add(self.condition(lambda: protocol.sizes(N, F, C)["c"] == C))
             count = protocol.faulty
             solver.add(self.condition(lambda: faulty == parse(count).value(n=N, f=F)) if count else "(<= faulty f)")
+            solver.add("(> n (+ f c))" if protocol.crashes and not count else "true")
 
     def condition(self, condition: Callable[[], object]) -> str:
         return some(every(map(self.atom, atoms)) for atoms in condition_paths(condition))
@@ -49,14 +56,12 @@ class Sizes:
         assert count is not None
         return count(term)
 
-    def smallest(
-        self, formula: Formula = "true", is_possible: Callable[[str], bool] | None = None
-    ) -> tuple[int, int] | None:
-        """The least n, and with it the least f, for which the assertions and the formula can hold."""
+    def smallest(self, formula: Formula = "true", is_possible: Callable[[str], bool] | None = None) -> Size | None:
+        """The least n, and with it the least f and then c, for which the assertions and the formula can hold."""
         solver, is_possible = self.solver, is_possible or self.solver.is_possible
         if not is_possible(formula):
             return None
-        for name in ("n", "f"):
+        for name in _UNKNOWNS:
             low, high = 0, solver.value(name)
             while low < high:
                 middle = min((low + high) // 2, 2 * low + 8)
@@ -66,18 +71,24 @@ class Sizes:
                     low = middle + 1
             formula = every([formula, f"(= {name} {high})"])
         is_possible(formula)
-        return solver.value("n"), solver.value("f")
+        return solver.value("n"), solver.value("f"), solver.value("c")
 
 
-def sizes_meeting(protocol: Protocol, assumption: str, budget: Budget) -> Iterator[tuple[int, int]]:
-    """Each (n, f) that the assumption allows, by n and then by f. An assumption that allows none is an error."""
+def beyond(size: Size) -> Formula:
+    """The sizes that come after this one."""
+    n, f, c = size
+    return f"(or (> n {n}) (and (= n {n}) (or (> f {f}) (and (= f {f}) (> c {c})))))"
+
+
+def sizes_meeting(protocol: Protocol, assumption: str, budget: Budget) -> Iterator[Size]:
+    """Each size that the assumption allows, by n, f and c. An assumption that allows none is an error."""
     sizes = Sizes(Solver(budget, "assumption"), protocol, assumption)
     found = sizes.smallest()
     if found is None:
         raise ByzcheckError(f"no n > f >= 0 meets the assumption {assumption!r}, so it would prove anything")
     while found and found[0] <= MAX_NODES:
         yield found
-        found = sizes.smallest(f"(or (> n {found[0]}) (and (= n {found[0]}) (> f {found[1]})))")
+        found = sizes.smallest(beyond(found))
 
 
 def allow_f(protocol: Protocol, sizes: Instance | str, least: int, budget: Budget) -> bool:

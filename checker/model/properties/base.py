@@ -65,7 +65,7 @@ class Property:
         """The answer to a property's question, with the nodes behind each value."""
         kind, field = key
         found = defaultdict(list)
-        for node in world.nodes:
+        for node in world.survivors if self.needs_rest and key != INPUTS else world.nodes:
             part = world.part(phase, node)
             values: list[Value]
             if key == INPUTS:

@@ -25,7 +25,7 @@ class Progress(Property):
     nodes_that_show_it = 1
 
     def violation_in(self, world: History, phase: int) -> Violation | None:
-        return _stuck(world, phase, world.nodes)
+        return _stuck(world, phase, world.survivors)
 
 
 class Game(Property):
@@ -43,7 +43,7 @@ class Termination(Game):
         return _COIN_TIMING[coin]
 
     def violation_in(self, world: History, phase: int) -> Violation | None:
-        undecided = [node for node in world.nodes if node not in world.outputs]
+        undecided = [node for node in world.survivors if node not in world.outputs]
         if gone := tuple(node for node in undecided if world.stopped.get(node) == phase):
             return Violation(f"In phase {phase}, {name_nodes(gone)} stopped without an output.", phase, gone)
         return _stuck(world, phase, undecided)
