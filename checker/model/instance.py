@@ -108,9 +108,8 @@ class Protocol:
     def at(self, n: int | str, f: int | str, c: int | None = None) -> Instance:
         """If c is open and not given, it is the most that the model's condition allows."""
         faults = whole_number("f", f)
-        nodes = whole_number(
-            "n", n, f=faults, **({"c": int(str(self.crashes))} if str(self.crashes).isdecimal() else {})
-        )
+        fixed = {"c": int(self.crashes)} if self.crashes and self.crashes.isdecimal() else {}
+        nodes = whole_number("n", n, f=faults, **fixed)
         faulty = whole_number("the number of faulty nodes", self.faulty or "f", n=nodes, f=faults)
         if nodes > MAX_NODES:
             raise ByzcheckError(f"n is {nodes:,}, over the limit of {MAX_NODES:,}")

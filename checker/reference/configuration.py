@@ -69,7 +69,7 @@ class Configuration:
                         yield sender, receiver, message
 
     def owed(self, phase: int) -> Iterator[tuple[int, int, Message]]:
-        """What is in flight and must arrive. A crash cuts short the last broadcast, and on `mac` all that lack an ACK."""
+        """What is in flight and must arrive. A crash cuts short the last broadcast, on `mac` all that lack an ACK."""
         for sender, receiver, message in self.in_flight(phase):
             if sender not in self.crashed:
                 yield sender, receiver, message

@@ -80,7 +80,7 @@ class World(Configuration):
         return any(isinstance(result, CoinNotTossed) for node in self.nodes for _, result in self.options(phase, node))
 
     def is_at_rest(self, phase: int) -> bool:
-        """Nobody is still to enter the phase, its fault-free messages are delivered and ACKed, and no rule must fire."""
+        """Nobody is still to enter the phase, all that is owed is delivered and ACKed, and no rule must fire."""
         for node in self.survivors:
             part = self.part(phase, node)
             if part.sent != part.acked or not (part.states or node in self.stopped):
