@@ -43,6 +43,8 @@ def check(
     out: File | None = None,
     round_rigid: bool = False,
     strict: bool = False,
+    adversary: str | None = None,
+    crashes: int | str | None = None,
 ) -> Result:
     """The verdicts at one size, by default the least that the model assumes. Only `out` saves traces."""
     budget, names = Budget.within(timeout), _names(properties)
@@ -50,7 +52,8 @@ def check(
     def work() -> Report:
         from checker.commands.check import check_instance
 
-        protocol = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid)
+        options = settings, network, coin, faulty, round_rigid, adversary, crashes
+        protocol = Protocol.of(_load(model, names, budget), *options)
         return check_instance(instance_for(protocol, n, f), names, budget, engine, phases, _folder(out))
 
     return _result(_in_time(budget, work, model, names), strict)
@@ -70,6 +73,8 @@ def prove(
     out: File | None = None,
     round_rigid: bool = False,
     strict: bool = False,
+    adversary: str | None = None,
+    crashes: int | str | None = None,
 ) -> Result:
     """The verdicts for every n and f that meet the assumption, by default the model's own."""
     budget, names = Budget.within(timeout), _names(properties)
@@ -77,7 +82,8 @@ def prove(
     def work() -> Report:
         from checker.commands.prove import prove_protocol
 
-        protocol = Protocol.of(_load(model, names, budget), settings, network, coin, faulty, round_rigid)
+        options = settings, network, coin, faulty, round_rigid, adversary, crashes
+        protocol = Protocol.of(_load(model, names, budget), *options)
         return prove_protocol(protocol, assume, names, budget, phases, _folder(out))
 
     return _result(_in_time(budget, work, model, names), strict)

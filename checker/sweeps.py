@@ -32,6 +32,8 @@ class Shared(TypedDict, total=False):
     faulty: int | str | None
     coin: str
     round_rigid: bool
+    adversary: str | None
+    crashes: int | str | None
     timeout: float | None
     out: File | None
 

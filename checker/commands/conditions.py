@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 from checker.errors import ByzcheckError
 from checker.limits import MAX_NODES
@@ -17,9 +18,11 @@ def linear(a: int, b: int, *, with_n: bool = False) -> str:
 
 
 def instance_for(protocol: Protocol, n: int | str | None, f: int | str) -> Instance:
-    """Without n, at the least n that the model assumes."""
+    """Without n, at the least n that the model assumes, with one crash if it counts them."""
     if re.fullmatch(r"\d+ ?\.\. ?\d+", str(f)) or (re.fullmatch(r"\d+-\d+", str(f)) and parse(str(f)).value() < 0):
         raise ByzcheckError(f"f is one number here, not {f}. It is `bounds` that takes a range")
+    if n is None and protocol.crashes == "c":
+        protocol = replace(protocol, crashes="1")
     return protocol.at(claimed_n(protocol, whole_number("f", f)) if n is None else n, f)
 
 
@@ -27,5 +30,5 @@ def claimed_n(protocol: Protocol, f: int) -> int:
     """The least n that the model claims to work for, or else 3f+1."""
     if protocol.model.assume is None:
         return 3 * f + 1
-    claim = parse(protocol.model.assume, condition=True)
-    return next((n for n in range(f + 1, MAX_NODES + 1) if claim.value(n=n, f=f)), 3 * f + 1)
+    claim = protocol.model.assume
+    return next((n for n in range(f + 1, MAX_NODES + 1) if protocol.meets(claim, n, f)), 3 * f + 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from typing import Any
 
@@ -46,14 +46,14 @@ class Job:
 
     question: Question
     source: tuple[str, str, str | None] | Description  # a model that was built in Python has no text
-    options: tuple[dict[str, str], str, str, str | None, bool]
+    options: dict[str, Any]  # the fields of the protocol, but for its model
     subject: str = ""  # for the progress display
 
     @staticmethod
     def of(protocol: Protocol, question: Question) -> Job:
         model = protocol.model
         source = model.source, model.path, model.name if model.is_bundled else None
-        options = dict(protocol.settings), protocol.network, protocol.coin, protocol.faulty, protocol.round_rigid
+        options = {each.name: getattr(protocol, each.name) for each in fields(protocol) if each.name != "model"}
         sizes = f", {question}" if hasattr(question, "sizes") else ""
         subject = " ".join([model.name, *(f"{name}={value}" for name, value in protocol.settings.items())]) + sizes
         return Job(question, source if model.source else model, options, subject)
@@ -70,7 +70,7 @@ class Job:
         answer = Answer()
 
         def answers() -> Iterator[Answer]:
-            yield from map(_packed, self.question(Protocol.of(self._model(), *self.options), budget))
+            yield from map(_packed, self.question(Protocol(self._model(), **self.options), budget))
 
         try:
             budget.check_time()

@@ -48,6 +48,9 @@ def check_command(trace: Trace, model_file: str | None) -> str:
     instance, protocol = trace.instance, trace.instance.protocol
     words = [_argument(model_file or instance.model.name), "-n", str(instance.n), "-f", str(instance.f)]
     words += ["--faulty", str(instance.faulty)] * (instance.faulty > instance.f)
+    words += ["--adversary", protocol.adversary] * (protocol.adversary != instance.model.adversary)
+    if instance.crashes > (instance.f if protocol.adversary == "crash" else 0):
+        words += ["--faulty" if protocol.adversary == "crash" else "--crashes", str(instance.crashes)]
     words += ["--network", protocol.network] * (protocol.network != instance.model.network)
     words += ["--coin", protocol.coin] * (protocol.coin != "hidden")
     words += [word for name, value in protocol.settings.items() for word in ("--set", f"{name}={value}")]
