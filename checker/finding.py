@@ -30,9 +30,10 @@ class Finding:
     counterexample: Trace | None = field(default=None, repr=False)
     emptiness: str = field(default="nothing that it speaks of ever happens", repr=False)  # why it is vacuous
     caveat: str = field(default="", repr=False)  # why the scope is less than the one that was asked for
+    why: str = ""  # the cause of a violation, in the protocol's own words
 
     def to_json(self) -> dict[str, Any]:
-        data = {key: getattr(self, key) for key in ("verdict", "scope", "reason", "engine", "states", "vacuous")}
+        data = {key: getattr(self, key) for key in ("verdict", "scope", "reason", "why", "engine", "states", "vacuous")}
         data |= {"narrowed": self.narrowed, "seconds": round(self.seconds, 3), "trace": self.trace and str(self.trace)}
         if self.counterexample:
             data |= {"n": self.counterexample.instance.n, "f": self.counterexample.instance.f}

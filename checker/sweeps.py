@@ -71,7 +71,7 @@ def bounds(
     def work(protocol: Protocol, budget: Budget, out: Path | None) -> BoundsAnswer:
         with runner_for(budget) as runner:
             found = find_bounds(protocol, faults, _names(properties), runner, engine, phases)
-        return BoundsAnswer.of(found, partial(saved, out=out))
+        return BoundsAnswer.of(found, partial(saved, out=out, budget=budget))
 
     return _ask(BoundsAnswer, work, model, shared)
 
@@ -91,7 +91,7 @@ def tune(
     def work(protocol: Protocol, budget: Budget, out: Path | None) -> TuneAnswer:
         with runner_for(budget) as runner:
             found = search(protocol, parameters, _names(properties), runner)
-        return TuneAnswer.of(found, partial(saved, out=out))
+        return TuneAnswer.of(found, partial(saved, out=out, budget=budget))
 
     return _ask(TuneAnswer, work, model, shared)
 

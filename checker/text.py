@@ -22,6 +22,10 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def ordinal(number: int) -> str:
+    return f"{number}{'th' if number // 10 % 10 == 1 else {1: 'st', 2: 'nd', 3: 'rd'}.get(number % 10, 'th')}"
+
+
 def node_list(nodes: Iterable[int], first_faulty: int) -> str:
     """Sorted nodes in little room, as in `0-3,5!`. The mark is for a faulty node."""
     listed = list(nodes)

@@ -160,6 +160,7 @@ def parser() -> argparse.ArgumentParser:
     add("--set", **_OPTIONS["set"][1] | {"help": "try the same run with a parameter changed (repeatable)"})
     add("--model", metavar="PATH", help="the model's file, unless it is bundled")
     add("--step", action="store_true", help="move forward and back with the arrow keys")
+    add("--rules", action="store_true", help="show every rule, not only the steps that matter")
     add("--full", action="store_true", help="show every step and every delivery")
     for name, what in (("itf", "ITF JSON"), ("mermaid", "a Mermaid sequence diagram"), ("svg", "a picture")):
         add(f"--{name}", type=values.output, metavar="FILE", help=f"write {what} (- is standard output)")

@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> int:
     title = f"Audit of {source}"
 
     def work(runner: Runner) -> tuple[list[Row], str]:
-        rows = [replace(row, finding=saved(row.finding, args.out)) for row in audit(claims, runner)]
+        rows = [replace(row, finding=saved(row.finding, args.out, runner.budget)) for row in audit(claims, runner)]
         return rows, write_page(args.html, title, tables_of(rows), runner.budget)
 
     rows, no_page = with_jobs(args, work)

@@ -19,7 +19,7 @@ from checker.text import plain
 def run(args: argparse.Namespace) -> int:
     def work(runner: Runner) -> tuple[Bounds, Shown, str]:
         bounds = find_bounds(protocol_from(args), fault_range(args.f), args.property, runner, args.engine, args.phases)
-        shown = shown_violations(bounds, lambda finding: saved(finding, args.out))
+        shown = shown_violations(bounds, lambda finding: saved(finding, args.out, runner.budget))
         no_page = write_page(args.html, _title(bounds), tables_of(bounds), runner.budget)
         return bounds, shown, bounds.doubt or no_page
 

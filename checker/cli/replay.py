@@ -23,8 +23,9 @@ from checker.files import write_atomically
 from checker.model.expression import respelled
 from checker.reference.replay import Replay, replay_for_user
 from checker.render.findings import COMMAND, check_command
+from checker.render.lines import Line, wrapped
 from checker.render.stepper import Stepper
-from checker.render.story import Line, story_lines, wrapped
+from checker.render.story import story_lines
 from checker.text import plain
 from checker.trace.format import read
 from checker.trace.steps import Trace
@@ -67,14 +68,14 @@ def _replay(
         timeline = Timeline(trace, result.violation)
         for kind, file in exports.items():
             if isinstance(file, Path):
-                write_atomically(file, _export(kind, timeline, args.full))
+                write_atomically(file, _export(kind, timeline, args))
             else:
-                printed = _export(kind, timeline, args.full)
+                printed = _export(kind, timeline, args)
         if args.step:
             stepper = Stepper(timeline, full=args.full, width=width)
         elif not args.json and printed is None:
             still = wrapped(f"With {_changes(args)}, this run still fails.", width, "bold") if args.set else []
-            lines = still + story_lines(timeline, full=args.full, width=width)
+            lines = still + story_lines(timeline, full=args.full, rules=args.rules, width=width)
     with console.capture() as text:
         _print(console, () if args.json else lines)
     return trace, result, printed or text.get(), stepper
@@ -118,14 +119,16 @@ def _is_same_file(one: Path, other: Path) -> bool:
         return os.path.realpath(one) == os.path.realpath(other)
 
 
-def _export(kind: str, timeline: Timeline, full: bool) -> str:
+def _export(kind: str, timeline: Timeline, args: argparse.Namespace) -> str:
     # Imported here because the diagram needs networkx, which takes longer to load than a replay takes.
     from checker.render.itf import itf
     from checker.render.mermaid import mermaid
     from checker.render.page import page
     from checker.render.svg import svg
 
-    return mermaid(timeline, full=full) if kind == "mermaid" else {"html": page, "itf": itf, "svg": svg}[kind](timeline)
+    if kind == "mermaid":
+        return mermaid(timeline, full=args.full)
+    return svg(timeline, whole=args.full or args.rules) if kind == "svg" else {"html": page, "itf": itf}[kind](timeline)
 
 
 def _step_through(console: Console, stepper: Stepper) -> None:

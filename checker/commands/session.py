@@ -14,7 +14,7 @@ from checker.alarm import limited, spared
 from checker.commands.inquiry import Inquiry
 from checker.commands.switches import without_switched_off
 from checker.commands.turns import Turns
-from checker.errors import OutOfBudget, OutOfTime, Undecided
+from checker.errors import OutOfBudget, OutOfTime, Undecided, described
 from checker.files import check_writable
 from checker.finding import UNFINISHED, Finding, Report, RuleRaises
 from checker.model.properties import Property
@@ -51,13 +51,30 @@ def inquire(afresh: Callable[[], Inquiry], names: Sequence[str], out: Path | Non
             path, problem = spared(partial(try_to_save, trace, out))
             session.findings[name] = replace(finding, trace=path)
             unsaved += [f"{name}: {problem}"] if problem else []
+            session.budget.progress.settle(report())
+            session.findings[name] = explained(session.findings[name], session.budget)
         session.budget.progress.settle(report())
     return report()
 
 
-def saved(finding: Finding, out: Path | None) -> Finding:
-    trace = finding.counterexample
-    return replace(finding, trace=spared(lambda: save_or_warn(trace, out))) if trace else finding
+def explained(finding: Finding, budget: Budget) -> Finding:
+    """With its cause. The verdict is worth more, so it stands if time runs out or the explanation fails."""
+    from checker.explain.why import why
+
+    if (trace := finding.counterexample) is None:
+        return finding
+    try:
+        return replace(finding, why=spared(lambda: limited(budget, lambda: why(trace))))
+    except OutOfBudget:
+        return finding
+    except Exception as error:
+        return replace(finding, why=f"byzcheck could not work that out ({described(error)}).")
+
+
+def saved(finding: Finding, out: Path | None, budget: Budget) -> Finding:
+    if (trace := finding.counterexample) is None:
+        return finding
+    return explained(replace(finding, trace=spared(lambda: save_or_warn(trace, out))), budget)
 
 
 def refuse_if_raising(finding: Finding, out: Path | None) -> None:

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import copy
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
-from checker.explain.readings import Observed
-from checker.model.values import Message, State, Value, ordered, show
-from checker.reference.world import World
+from checker.explain.quantities import Comparison
+from checker.model.values import Message, Number, State, Value, show
 from checker.text import plain
 from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Step
 
@@ -27,11 +25,29 @@ class Event:
     message: str = ""  # of a delivery or an ACK
     origin: int | None = None  # the step that broadcast that message
     contradicts: str = ""  # what the same faulty sender sent to another node instead
+    is_harmless: bool = False  # a faulty node's message that a fault-free one could have sent as well
     reads: list[str] = field(default_factory=list)
     uses: list[int] = field(default_factory=list)  # the deliveries behind those reads
     sends: tuple[Message, ...] = ()
     changes: list[str] = field(default_factory=list)  # all that a rule did besides sending
     view: View | None = None  # the node afterwards, if its main thread changed
+    moves_on: bool = False  # to the next phase
+    rule_before: int = 0  # its node's last step of the main thread in this phase
+    entered_by: int = 0  # the step that took its node into this phase
+    counts: list[Comparison] = field(default_factory=list)
+    coins: list[str] = field(default_factory=list)
+    numbers: list[tuple[Number, int]] = field(default_factory=list)  # sorted, each with its sender
+    ranks: list[tuple[str, Number]] = field(default_factory=list)
+
+    @cached_property
+    def quorums(self) -> list[Comparison]:
+        """The sets of senders that a rule found large enough, each with the highest threshold that it met."""
+        met = [count.as_true for count in self.counts]
+        enough = [
+            c for c in met if c.relation in (">=", ">", "==") and c.target > 0 and c.tally.messages and c.tally.members
+        ]
+        highest = {count.subject: count for count in sorted(enough, key=lambda count: count.target)}
+        return [highest[subject] for subject in dict.fromkeys(count.subject for count in enough)]
 
     @property
     def effects(self) -> list[str]:
@@ -96,101 +112,10 @@ def assignments(state: State, before: State = None) -> str:
     return text
 
 
-class Recorder:
-    """Takes steps in a world, and keeps what it needs to link each to earlier ones."""
-
-    def __init__(self, world: World) -> None:
-        self.world = world
-        self.last = 0
-        self.views = {node: View(0, world.part(0, node).state) for node in world.nodes}
-        self.latest: dict[int, int] = {}  # node: its last step
-        self.last_rule: dict[tuple[int, int], int] = {}  # (phase, node): its last step that ran a rule
-        self.broadcasts: dict[tuple[int, int, Message], int] = {}
-        self.tosses: dict[int, int] = {}
-        self.arrivals: dict[tuple[int, int], list[int]] = {}  # runs parallel to each inbox
-        self.deliveries: dict[tuple[int, int, Message], list[int]] = {}
-        self.told: dict[tuple[int, int, type], dict[int, dict[Any, None]]] = {}
-
-    def fork(self) -> Recorder:
-        twin = copy.copy(self)
-        twin.world = self.world.copy()
-        twin.views, twin.latest, twin.last_rule = dict(self.views), dict(self.latest), dict(self.last_rule)
-        twin.broadcasts, twin.tosses = dict(self.broadcasts), dict(self.tosses)
-        twin.arrivals = {key: list(steps) for key, steps in self.arrivals.items()}
-        twin.deliveries = {key: list(steps) for key, steps in self.deliveries.items()}
-        twin.told = {key: {node: dict(got) for node, got in told.items()} for key, told in self.told.items()}
-        return twin
-
-    def take(self, step: Step, number: int) -> Event:
-        event = Event(number, step, self.last)
-        if isinstance(step, Fire):
-            self._fire(step, event)
-        else:
-            self.world.apply(step)
-        if isinstance(step, Deliver | Lie):
-            self._arrive(step, event)
-        elif isinstance(step, Ack):
-            event.node, event.message = step.node, plain(show(step.message))
-            event.causes += self.deliveries[step.phase, step.node, step.message]
-            view = self.views[step.node]
-            if view.phase == step.phase and step.message in view.awaited:
-                event.view = dataclasses.replace(view, awaited=view.awaited - {step.message})
-        elif isinstance(step, Crash):
-            event.node, event.view = step.node, dataclasses.replace(self.views[step.node], crashed=True)
-        elif isinstance(step, Coin):
-            self.tosses[step.phase] = number
-        if event.node is not None:
-            event.causes += [self.latest[event.node]] if event.node in self.latest else []
-            self.latest[event.node] = number
-            self.views[event.node] = event.view or self.views[event.node]
-        self.last = number
-        return event
-
-    def _arrive(self, step: Deliver | Lie, event: Event) -> None:
-        event.node, event.message = step.receiver, plain(show(step.message))
-        self.arrivals.setdefault((step.phase, step.receiver), []).append(event.number)
-        if isinstance(step, Deliver):
-            event.origin = self.broadcasts[step.phase, step.sender, step.message]
-            event.causes.append(event.origin)
-            self.deliveries.setdefault((step.phase, step.sender, step.message), []).append(event.number)
-            return
-        told = self.told.setdefault((step.phase, step.sender, type(step.message)), {})
-        told.setdefault(step.receiver, {})[step.message] = None
-        for other, messages in told.items():
-            if step.message not in messages:
-                event.contradicts = f"{plain(show(next(iter(messages))))} to node {other}"
-                break
-
-    def _fire(self, step: Fire, event: Event) -> None:
-        world, phase, node = self.world, step.phase, step.node
-        rule = world.instance.model.rules[step.rule]
-        observed = Observed(world, phase, node, rule, step.choices)
-        observed.observe()
-        before = world.part(phase, node)
-        world.apply(step)
-        after = world.part(phase, node)
-        event.node, event.reads = node, [plain(fact) for fact in observed.summary()]
-        event.uses = [self.arrivals[phase, node][position] for position in sorted(observed.positions)]
-        event.causes += [self.tosses[phase]] if observed.called_coin else []
-        self.last_rule[phase, node] = event.number
-        if world.error:
-            event.changes = ["raises an exception"]
-            return
-        event.sends = tuple(ordered(after.sent - before.sent))
-        self.broadcasts |= {(phase, node, message): event.number for message in event.sends}
-        if rule.is_handler:
-            return
-        outputs = [value for value in after.outputs if value not in before.outputs]
-        stopped = node in world.stopped
-        moved_on = after.leave is not None and not stopped
-        state = after.leave.state if after.leave and after.leave.how == "next" else after.state
-        event.changes = [f"repeats {plain(show(message))}" for message in observed.sends if message in before.sent]
-        event.changes += [text for text in [assignments(state, before.state)] if text and not moved_on]
-        event.changes += [f"OUTPUTS {plain(show(value))}" for value in outputs] + ["stops"] * stopped
-        if moved_on:
-            event.changes.append(f"enters {world.phase_word} {phase + 1} with {brief(state)}")
-        all_outputs = tuple(dict.fromkeys([*self.views[node].outputs, *outputs]))
-        event.view = View(phase + moved_on, state, all_outputs, after.awaited, stopped)
+def carries(state: State, value: Value) -> bool:
+    """Whether a field that is not at its default has the value."""
+    given = ((getattr(state, f.name), f.default) for f in dataclasses.fields(state))
+    return any(own == value and type(own) is type(value) and own != default for own, default in given)
 
 
 def brief(state: State) -> str:

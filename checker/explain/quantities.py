@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
+
+from checker.model.values import Message
 
 _RELATIONS = {
     ">=": operator.ge,
@@ -23,6 +25,43 @@ _MAX_NAME = 200  # a rule that folds a set into itself would double its name eac
 
 
 @dataclass(frozen=True)
+class Tally:
+    """Who is behind a count, and for which messages."""
+
+    members: frozenset[int] = frozenset()
+    pool: frozenset[int] = frozenset()  # the same, if no subset had been chosen
+    messages: tuple[Message, ...] = ()
+    words: str = ""  # such as "Aux(0) and Complete"
+    is_weighted: bool = False  # the count is not just the number of members
+    limit: str = ""  # what a chosen subset is, such as "2 of the 3 senders of Vote(0)"
+
+    @property
+    def kinds(self) -> frozenset[type]:
+        return frozenset(map(type, self.messages))
+
+    def opposes(self, other: Tally) -> bool:
+        """Whether the two are for the same kinds of message, and each has a value that the other lacks."""
+        own, others = set(self.messages), set(other.messages)
+        return self.kinds == other.kinds and bool(own - others) and bool(others - own)
+
+    def combined(self, sign: str, other: Tally) -> Tally:
+        function, word = {"&": (operator.and_, "and"), "|": (operator.or_, "or"), "-": (operator.sub, "but not")}[sign]
+        is_mixed = [any(f" {w} " in side.words for w in {"and", "or", "but not"} - {word}) for side in (self, other)]
+        sides = [
+            f"({side.words})" if mixed else side.words for side, mixed in zip((self, other), is_mixed, strict=True)
+        ]
+        words = f" {word} ".join(dict.fromkeys(sides)) if self.words and other.words else self.words or other.words
+        return Tally(
+            function(self.members, other.members),
+            function(self.pool, other.members if sign == "-" else other.pool),
+            self.messages if sign == "-" else tuple(dict.fromkeys(self.messages + other.messages)),
+            (self.words if sign == "-" and not self.words else words)[:_MAX_NAME],
+            self.is_weighted or other.is_weighted,
+            self.limit or other.limit,
+        )
+
+
+@dataclass(frozen=True)
 class Comparison:
     """A count from the inbox, held against a bound."""
 
@@ -31,6 +70,15 @@ class Comparison:
     relation: str
     bound: int | Fraction
     bound_name: str = ""
+    tally: Tally = field(default=Tally(), compare=False)
+
+    @property
+    def as_true(self) -> Comparison:
+        return self if self.is_true else replace(self, relation=_NEGATED[self.relation])
+
+    @property
+    def falls_short(self) -> bool:
+        return not self.is_true and self.relation in (">=", ">", "==") and self.value < self.target
 
     @property
     def is_true(self) -> bool:
@@ -66,7 +114,10 @@ def _arithmetic(sign: str, function: Callable[[int, int], int], reflected: bool 
         if sign == "+" and names[0] == "0":  # how sum() starts
             return self
         log = self.log if self.log is not None else getattr(other, "log", None)
-        return Quantity(function(int(left), int(right)), _joined(names[0], sign, names[1]), log)
+        tally = self.tally.combined("|", other.tally) if isinstance(other, Quantity) else self.tally
+        is_sum = sign == "+" and self.log is not None and getattr(other, "log", None) is not None
+        tally = replace(tally, is_weighted=tally.is_weighted or not is_sum)
+        return Quantity(function(int(left), int(right)), _joined(names[0], sign, names[1]), log, tally)
 
     return method
 
@@ -77,9 +128,9 @@ def _comparison(relation: str) -> Callable[..., Any]:
             return NotImplemented
         bound = int(other) if isinstance(other, int) else other
         if self.log is not None:
-            self.log.append(Comparison(self.name, int(self), relation, bound, getattr(other, "name", "")))
+            self.log.append(Comparison(self.name, int(self), relation, bound, getattr(other, "name", ""), self.tally))
         elif isinstance(other, Quantity) and other.log is not None:
-            other.log.append(Comparison(other.name, int(other), _MIRRORED[relation], int(self), self.name))
+            other.log.append(Comparison(other.name, int(other), _MIRRORED[relation], int(self), self.name, other.tally))
         return _RELATIONS[relation](int(self), bound)
 
     return method
@@ -90,10 +141,13 @@ class Quantity(int):
 
     name: str
     log: list[Comparison] | None
+    tally: Tally
 
-    def __new__(cls, value: int, name: str, log: list[Comparison] | None = None) -> Quantity:
+    def __new__(
+        cls, value: int, name: str, log: list[Comparison] | None = None, tally: Tally | None = None
+    ) -> Quantity:
         quantity = super().__new__(cls, value)
-        quantity.name, quantity.log = name, log
+        quantity.name, quantity.log, quantity.tally = name, log, tally or Tally()
         return quantity
 
     def __bool__(self) -> bool:
@@ -111,21 +165,25 @@ class Group(frozenset[int]):
     """A set of senders, with the expression that made it."""
 
     name: str
+    tally: Tally
 
     @staticmethod
-    def of(members: frozenset[int], name: str) -> Group:
-        group = Group(members)
-        group.name = name
+    def of(name: str, tally: Tally) -> Group:
+        group = Group(tally.members)
+        group.name, group.tally = name, tally
         return group
 
+    def _combined(self, sign: str, other: Group) -> Group:
+        return Group.of(_joined(self.name, sign, other.name), self.tally.combined(sign, other.tally))
+
     def __and__(self, other: Any) -> Group:
-        return Group.of(self.intersection(other), _joined(self.name, "&", other.name))
+        return self._combined("&", other)
 
     def __or__(self, other: Any) -> Group:
-        return Group.of(self.union(other), _joined(self.name, "|", other.name))
+        return self._combined("|", other)
 
     def __sub__(self, other: Any) -> Group:
-        return Group.of(self.difference(other), _joined(self.name, "-", other.name))
+        return self._combined("-", other)
 
 
 def _joined(left: str, sign: str, right: str) -> str:

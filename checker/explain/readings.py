@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import Any
 
 from checker.errors import ModelError
-from checker.explain.quantities import Comparison, Group, Quantity
+from checker.explain.quantities import Comparison, Group, Quantity, Tally
 from checker.model.description import Rule
 from checker.model.execution import Effect, RuleRaised
 from checker.model.instance import Params
@@ -20,7 +20,7 @@ from checker.model.reader import Numbers
 from checker.model.values import Message, Number, State, Value, show
 from checker.reference.rules import ConcreteExecution, SortedNumbers
 from checker.reference.world import World
-from checker.text import node_list
+from checker.text import node_list, ordinal
 
 
 class Observed(ConcreteExecution):
@@ -36,9 +36,13 @@ class Observed(ConcreteExecution):
         self.picks: list[str] = []  # what choose returned
         self.positions: set[int] = set()  # of the inbox entries that it read
         self.called_coin = False
+        self.coins: list[str] = []
+        self.counted: list[tuple[Number, int]] = []  # the numbers that it took, each with its sender
+        self.ranks: list[tuple[str, Number]] = []
         self.waits_passed = 0
         self.passed_comparisons = 0
         self.failed_condition = ""
+        self.is_labelled = False
 
     def observe(self) -> None:
         # `choose` refuses a threshold that carries its name. The notes then end there.
@@ -58,29 +62,32 @@ class Observed(ConcreteExecution):
     def senders(self, message: Message) -> Group:
         members = super().senders(message)
         self._read(message)
-        return self._heard(members, show(message))
+        return self._heard(members, message, show(message))
 
     def first_senders(self, messages: Sequence[Message], count: int) -> dict[Any, frozenset[int]]:
-        self._awaited = " | ".join(map(show, messages))
+        self._await(" | ".join(map(show, messages)), " or ".join(map(show, messages)), messages)
         found = super().first_senders(messages, count)
         for message, members in found.items():
             self._read(message, members)
-        return {message: self._heard(members, f"{show(message)} first") for message, members in found.items()}
+        return {message: self._heard(members, message, f"{show(message)} first") for message, members in found.items()}
 
     def holder(self, role: str) -> Group:
-        return Group.of(super().holder(role), f"the {role}")
+        holder = super().holder(role)
+        return Group.of(f"the {role}", Tally(holder, holder))
 
     def size(self, senders: Any) -> int:
-        return Quantity(len(senders), senders.name, self.comparisons)
+        return Quantity(len(senders), senders.name, self.comparisons, senders.tally)
 
     def copies(self, message: Message) -> int:
         name = f"copies of {show(message)}"
         if senders := self._read(message):
             self.facts[name] = f"{show(message)} from {self._names(senders)}"
-        return Quantity(len(senders), name, self.comparisons)
+        tally = Tally(frozenset(senders), frozenset(senders), (message,), show(message), is_weighted=True)
+        return Quantity(len(senders), name, self.comparisons, tally)
 
     def numbers(self, kind: Any, distinct: bool, first: int | None) -> Numbers:
-        self._awaited = name = kind.__name__
+        name = kind.__name__
+        self._await(name, name, [message for _, message in self.part.inbox if type(message) is kind])
         numbers = super().numbers(kind, distinct, first)
         assert isinstance(numbers, SortedNumbers)
         counted: dict[int, tuple[Any, int]] = {}
@@ -88,14 +95,16 @@ class Observed(ConcreteExecution):
             if type(message) is kind and len(counted) < numbers.size():
                 counted.setdefault(sender if distinct else position, (dataclasses.astuple(message)[0], position))
         self.positions.update(position for _, position in counted.values())
+        self.counted = sorted((value, self.part.inbox[position][0]) for value, position in counted.values())
         marked = [f"{value}{self._mark(self.part.inbox[position][0])}" for value, position in sorted(counted.values())]
         if marked:
             self.facts[name] = f"{name} [{' '.join(marked)}]"
-        return _ObservedNumbers(numbers.values, name, self)
+        return _ObservedNumbers(numbers.values, name, self._awaited[1], self)
 
     def require_senders(self, arrived: int, count: int) -> None:
         if arrived < int(count):
-            self.comparisons.append(Comparison(self._awaited, arrived, ">=", int(count), getattr(count, "name", "")))
+            name, tally = self._awaited
+            self.comparisons.append(Comparison(name, arrived, ">=", int(count), getattr(count, "name", ""), tally))
         super().require_senders(arrived, int(count))
 
     def choose(self, options: Sequence[Value]) -> Value:
@@ -106,24 +115,27 @@ class Observed(ConcreteExecution):
     def choose_subset(self, senders: Any, size: int | None) -> Group:
         size = None if size is None else int(size)
         if size is not None and size > len(senders):
-            self.comparisons.append(Comparison(senders.name, len(senders), ">=", size))
+            self.comparisons.append(Comparison(senders.name, len(senders), ">=", size, "", senders.tally))
         members = super().choose_subset(senders, size)
         name = _subset_name(*self._place()) or "subset"
         if name in self.chosen:
             name += str(len(self.subsets))
         self.chosen[name] = f"any {'' if size is None else f'{size} '}of the {len(senders)} senders in {senders.name}"
         self.facts[name] = f"chosen {name} = {{{self._names(sorted(members))}}}"
-        return Group.of(members, name)
+        limit = "" if size is None else f"{size} of the {len(senders)} senders of {senders.tally.words}"
+        return Group.of(name, Tally(members, senders.tally.pool, limit=limit))
 
     def common_coin(self) -> int:
         value = super().common_coin()
         self.called_coin = True
         self.facts["the coin"] = f"coin {value}"
+        self.coins.append(f"the coin shows {value}")
         return value
 
     def local_coin(self) -> int:
         value = super().local_coin()
         self.facts[f"local coin {len(self.picks)}"] = f"local coin {value}"
+        self.coins.append(f"its own coin shows {value}")
         return value
 
     def has_ack(self, message: Message) -> bool:
@@ -136,6 +148,7 @@ class Observed(ConcreteExecution):
             self.waits_passed += 1
             self.passed_comparisons = len(self.comparisons)
         else:
+            self.is_labelled = bool(str(reason))
             self.failed_condition = str(reason) or _condition_text(*self._place())
         super().require(met, reason)
 
@@ -154,10 +167,14 @@ class Observed(ConcreteExecution):
                 senders.append(sender)
         return sorted(senders)
 
-    def _heard(self, members: frozenset[int], name: str) -> Group:
+    def _await(self, name: str, words: str, messages: Sequence[Message]) -> None:
+        senders = frozenset(sender for sender, got in self.part.inbox if got in messages)
+        self._awaited = name, Tally(senders, senders, tuple(messages), words)
+
+    def _heard(self, members: frozenset[int], message: Message, name: str) -> Group:
         if members:
             self.facts[name] = f"{name} from {self._names(sorted(members))}"
-        return Group.of(members, name)
+        return Group.of(name, Tally(members, members, (message,), show(message)))
 
     def _names(self, senders: Iterable[int]) -> str:
         return node_list(senders, self.world.instance.correct)
@@ -175,18 +192,19 @@ class Observed(ConcreteExecution):
 
 
 class _ObservedNumbers(SortedNumbers):
-    def __init__(self, values: Sequence[Value], name: str, execution: Observed) -> None:
+    def __init__(self, values: Sequence[Value], name: str, tally: Tally, execution: Observed) -> None:
         super().__init__(values)
-        self.name, self.execution = name, execution
+        self.name, self.tally, self.execution = name, tally, execution
 
     def size(self) -> int:
-        return Quantity(len(self.values), self.name, self.execution.comparisons)
+        return Quantity(len(self.values), self.name, self.execution.comparisons, self.tally)
 
     def ranked(self, rank: int, from_top: bool) -> Number:
         self.execution.comparisons.pop()  # the bag's own check that the rank exists
         value = super().ranked(int(rank), from_top)
         which = f"{'largest' if from_top else 'smallest'}({int(rank)})"
         self.execution.facts[f"{self.name} {which}"] = f"{which} = {value}"
+        self.execution.ranks.append((f"{ordinal(int(rank))} {which.split('(')[0]}".removeprefix("1st "), value))
         return value
 
 

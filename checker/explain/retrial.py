@@ -26,7 +26,7 @@ def what_blocks(trace: Trace, bad_step: int | None) -> list[Wait]:
     steps = _before_each_step(World(trace.instance, trace.inputs, trace.roles), trace.path)
     for world, step in itertools.islice(steps, bad_step - 1, bad_step):
         if isinstance(step, Fire) and step.node in world.nodes:
-            return [wait for wait in waits(world, step.phase, step.node) if wait.rule == step.rule]
+            return [wait for wait in waits(world, step.phase, step.node) if wait.name == step.rule]
     return []
 
 

@@ -7,15 +7,18 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
-from checker.explain.events import Event, Recorder, brief
+from checker.explain.events import Event, brief
+from checker.explain.recorder import Recorder
+from checker.explain.tightness import attained, outside_assumption
 from checker.explain.waits import Wait, waits
 from checker.model import properties as kinds
 from checker.model.history import Violation, name_nodes
 from checker.model.values import ordered, show
 from checker.reference.coins import Situation
+from checker.reference.rules import CoinNotTossed
 from checker.reference.world import World
 from checker.text import counted, plain
-from checker.trace.steps import EXCEPTION, Coin, Crash, Loop, Path, Trace
+from checker.trace.steps import EXCEPTION, Coin, Crash, Lie, Loop, Path, Trace
 
 
 @dataclass
@@ -29,6 +32,9 @@ class Section:
     ending: str = ""  # what the end of a continuation shows
     returns_to: int | None = None  # the step that marks the start to which a loop has come back
     last: int = 0  # the last step of the run up to here
+    branches: list[Section] = field(default_factory=list)
+    callers: list[int] = field(default_factory=list)  # the nodes that call the coin where it branches
+    end: World | None = None  # of a leaf
 
 
 class Timeline:
@@ -40,6 +46,7 @@ class Timeline:
         self.events: list[Event] = []
         self.sections: list[Section] = []
         self.waits: dict[int, tuple[Wait, ...]] = {}
+        self.looked_at: dict[int, list[int]] = {}  # by stuck node, the deliveries that its waits read
         self.rounds: list[dict[int, Fraction]] = []  # the nodes' numbers before each round, and after the last
         self.read: set[int] = set()  # the deliveries that a rule reads, or that a stuck node looks at
         self.evidence: set[int] = set()  # the steps at which the violation shows
@@ -49,6 +56,11 @@ class Timeline:
         self.phase_word = world.phase_word
         self._loops = _Loops()
         self._walk(recorder, trace.path, "")
+        self.end = next(section.end for section in self.sections if section.end)
+        self.attained = attained(self.claim, violation, self.end)
+        self.aside = "" if self.attained else plain(outside_assumption(self.instance))
+        self.first_sent = {type(message): event.number for event in reversed(self.events) for message in event.sends}
+        self._sort_out_lies()
         for section, situation, whereabouts in self._loops.ends:
             if start := self._loops.starts.get(situation):
                 section.returns_to = start.number
@@ -59,6 +71,10 @@ class Timeline:
     @property
     def title(self) -> str:
         name = self.instance.model.name
+        if self.attained:
+            ratio, bound = self.attained
+            how = f"so its bound of {bound} is tight" if ratio == bound else f"within its bound of {bound}"
+            return plain(f"{name} can leave {ratio} of the range, {how}")
         what = "raises an exception" if self.trace.property == EXCEPTION else f"violates {self.trace.property}"
         return plain(f"{name} {what}")
 
@@ -69,7 +85,14 @@ class Timeline:
         parts += [f"{instance.faulty} faulty"] * (instance.faulty != instance.f and protocol.adversary != "crash")
         parts += [f"up to {instance.crashes} crashing"] * (instance.crashes > 0)
         parts += ["coin known in advance"] * (protocol.coin == "known")
-        return plain(", ".join(parts + [f"{name}={value}" for name, value in protocol.settings.items()]))
+        lowered = self.claim.bounds if self.claim and self.attained else ()
+        parts += [f"{name}={value}" for name, value in protocol.settings.items() if name not in lowered]
+        return plain(", ".join(parts))
+
+    @property
+    def is_a_bug(self) -> bool:
+        """False for a run that only shows where the model's own claims end."""
+        return not self.attained and not self.aside
 
     @property
     def has_loop(self) -> bool:
@@ -81,6 +104,8 @@ class Timeline:
 
     @property
     def outcome(self) -> str:
+        if self.attained:
+            return f"After round {self.violation.phase}, exactly {self.attained[0]} of the range is left."
         return plain(self.violation.sentence)
 
     @property
@@ -135,7 +160,7 @@ class Timeline:
             number = run[-1].previous
         return run[::-1]
 
-    def _walk(self, recorder: Recorder, path: Path, label: str) -> None:
+    def _walk(self, recorder: Recorder, path: Path, label: str) -> Section:
         section = Section(label, [], is_leaf=not path.branches)
         self.sections.append(section)
         if label:
@@ -151,10 +176,24 @@ class Timeline:
             if isinstance(step, Loop):
                 self._loops.starts.setdefault(Situation(recorder.world), event)
         section.last = recorder.last
+        if path.branches:
+            section.callers = _callers(recorder.world, path.branches[0].steps[0].phase)
         for position, branch in enumerate(path.branches, 1):
-            self._walk(recorder.fork(), branch, f"{label}.{position}".lstrip("."))
+            section.branches.append(self._walk(recorder.fork(), branch, f"{label}.{position}".lstrip(".")))
         if section.is_leaf:
+            section.end = recorder.world
             self._finish(recorder, section)
+        return section
+
+    def _sort_out_lies(self) -> None:
+        """Two values of one kind are no equivocation if fault-free nodes send both too, as in an echo."""
+        ends = [section.end for section in self.sections if section.end]
+        sent = [Counter(map(type, part.sent)) for end in ends for part in end.parts.values()]
+        repeated = {kind for counts in sent for kind, count in counts.items() if count > 1}
+        for event in self.events:
+            if isinstance(event.step, Lie):
+                event.contradicts = "" if type(event.step.message) in repeated else event.contradicts
+                event.is_harmless = not event.contradicts and (event.is_harmless or event.number not in self.read)
 
     def _finish(self, recorder: Recorder, section: Section) -> None:
         world, phase, culprits = recorder.world, self.violation.phase, self.violation.nodes
@@ -167,9 +206,11 @@ class Timeline:
             self._loops.ends.append((section, Situation(world), _whereabouts(recorder)))
             self.evidence.update(recorder.latest.values())
         elif self.violation.stuck:
-            self.waits = {node: waits(world, phase, node) for node in culprits}
+            self.waits = {node: waits(world, phase, node) for node in culprits or world.survivors}
             for node, node_waits in self.waits.items():
-                self.read.update(recorder.arrivals[phase, node][i] for wait in node_waits for i in wait.positions)
+                positions = sorted({position for wait in node_waits for position in wait.positions})
+                self.looked_at[node] = [recorder.arrivals[phase, node][position] for position in positions]
+                self.read.update(self.looked_at[node])
             self.evidence.update(recorder.latest[node] for node in culprits if node in recorder.latest)
         else:
             # A node may have done its part in an earlier phase, such as by an output.
@@ -184,6 +225,10 @@ class Timeline:
 class _Loops:
     starts: dict[Situation, Event] = field(default_factory=dict)
     ends: list[tuple[Section, Situation, str]] = field(default_factory=list)
+
+
+def _callers(world: World, phase: int) -> list[int]:
+    return [n for n in world.nodes if any(isinstance(result, CoinNotTossed) for _, result in world.options(phase, n))]
 
 
 def _whereabouts(recorder: Recorder) -> str:

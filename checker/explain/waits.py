@@ -21,6 +21,9 @@ class Wait:
     shortfalls: tuple[str, ...]
     context: tuple[str, ...]  # what the names in the shortfalls stand for, and what has arrived
     positions: frozenset[int] = field(compare=False)  # of the inbox entries that the rule reads
+    name: str = field(compare=False)  # the rule's, as the model has it
+    lacks: tuple[Comparison, ...] = field(compare=False)  # the shortfalls as data
+    is_labelled: bool = field(compare=False)
 
 
 def waits(world: World, phase: int, node: int) -> tuple[Wait, ...]:
@@ -48,6 +51,7 @@ def _merged(one: Wait, other: Wait) -> Wait:
         shortfalls=tuple(dict.fromkeys(one.shortfalls + other.shortfalls)),
         context=tuple(dict.fromkeys(one.context + other.context)),
         positions=one.positions | other.positions,
+        lacks=one.lacks + other.lacks,
     )
 
 
@@ -85,7 +89,17 @@ def _best(attempts: list[Observed]) -> Wait | None:
         context.append("received " + "; ".join(dict.fromkeys(arrived)))
     shortfalls = tuple(dict.fromkeys(map(plain, lines)))
     rule, condition = plain(best.rule.name), plain(best.failed_condition)
-    return Wait(rule, condition, shortfalls, tuple(map(plain, context)), frozenset(best.positions))
+    lacks = tuple(always_false or _false(_relevant(best)))
+    return Wait(
+        rule,
+        condition,
+        shortfalls,
+        tuple(map(plain, context)),
+        frozenset(best.positions),
+        best.rule.name,
+        lacks,
+        best.is_labelled,
+    )
 
 
 def _relevant(attempt: Observed) -> list[Comparison]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from checker.commands.audit import Row
-from checker.render.findings import STYLES, Part, replay_command
+from checker.render.findings import STYLES, Part, replay_command, why_lines
 from checker.render.report import Cell, Table, verdict_cell
 from checker.text import plain
 
@@ -49,6 +49,7 @@ def audit_lines(source: str, rows: Sequence[Row]) -> Iterator[list[Part]]:
             answer = _answer(row)
             label = Part(plain(answer.text).ljust(_MARGIN - 2) + "  ", STYLES.get(answer.verdict or "", "bold"))
             yield [label, Part(plain(row.claim.name), "bold"), Part(plain(f": {row.claim.says}"))]
+            yield from why_lines("" if row.details or row.value else row.finding.why, indent.text)
             yield from ([indent, Part(plain(line), "dim")] for line in (row.evidence, row.finding.scope, *row.details))
             if row.finding.trace:
                 yield [indent, replay_command(row.finding.trace, None)]

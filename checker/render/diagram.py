@@ -19,9 +19,12 @@ _COLOURS = 6  # diagram.css has as many
 
 
 class Diagram:
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: Timeline, kept: set[int] | None = None) -> None:
+        """With `kept`, of those steps only."""
+        self.kept = kept
+        self.events = [event for event in timeline.events if kept is None or event.number in kept]
         self.timeline, self.grid = timeline, Grid(timeline)
-        self.past = causal_past(timeline)
+        self.past = kept or causal_past(timeline)
         # A message has the colour of the value in it, so that the eye can follow a value through the run.
         values = ordered({_payload(message) for event in timeline.events for message in event.sends} - {()})
         self.colours = {value: f"c{i}" for i, value in enumerate(values)} if len(values) <= _COLOURS else {}
@@ -49,14 +52,21 @@ class Diagram:
 
     def legend(self) -> tuple[Markup, int]:
         """A key to the kinds of arrow that the diagram has, and its height."""
-        events = self.timeline.events
-        keys = [(colour, f"carries {', '.join(map(show, value))}") for value, colour in self.colours.items()]
+        events = self.events
+        in_use = {self._colour(message) for event in events for message in event.sends}
+        keys = [
+            (colour, f"carries {', '.join(map(show, value))}")
+            for value, colour in self.colours.items()
+            if colour in in_use
+        ]
         if any(isinstance(e.step, Deliver) and self._colour(e.step.message) == "c" for e in events):
             keys.append(("c", "other message" if keys else "message"))
         if any(isinstance(e.step, Deliver) and e.number not in self.timeline.read for e in events):
             keys.append(("c unread", "no rule reads it"))
-        if any(isinstance(e.step, Lie) for e in events):
-            keys.append(("lie", "from a faulty node"))
+        if any(isinstance(e.step, Lie) and not e.is_harmless for e in events):
+            keys.append(("lie", "a lie"))
+        if any(isinstance(e.step, Lie) and e.is_harmless for e in events):
+            keys.append(("c harmless", "from a faulty node, but no lie"))
         parts, x, y = [], 8, 12
         for kind, text in keys:
             room = round(len(text) * CHARACTER) + 46
@@ -68,6 +78,8 @@ class Diagram:
 
     def section(self, section: Section) -> tuple[Markup, int]:
         """Its drawing, and the height of that."""
+        if self.kept:
+            section = dataclasses.replace(section, events=[e for e in section.events if e.number in self.kept])
         layout = lay_out(self.timeline, section, self.grid)
         lanes = [
             tag(
@@ -101,8 +113,9 @@ class Diagram:
         start, end = self.grid.x(step.sender), self.grid.x(step.receiver)
         if isinstance(step, Lie):
             middle = box.top + box.height // 2
-            source = tag("circle", cx=start, cy=middle - 14, r=3, class_="source")
-            return markup([source, _arrow(start, middle - 14, end + box.width // 2, middle, "lie")])
+            kind = "c harmless" if event.is_harmless else "lie"
+            source = tag("circle", cx=start, cy=middle - 14, r=3, class_=f"source {kind}")
+            return markup([source, _arrow(start, middle - 14, end + box.width // 2, middle, kind)])
         sent = layout.boxes[event.origin].bottom if event.origin in layout.boxes else 0
         return _arrow(
             start, sent, end, box.top, self._colour(step.message) + " unread" * (event.number not in self.timeline.read)
@@ -114,9 +127,10 @@ class Diagram:
             return markup([line, _label(box, self.grid.width // 2, "banner")])
         if isinstance(event.step, Fire):
             shows = event.number in self.timeline.evidence and not self.timeline.waits and not self.timeline.has_loop
+            shows = shows and not self.timeline.attained
             kind = "rule " + ("evidence" if shows else self._colour(event.sends[0]) if event.sends else "")
         else:
-            kind = "ack" if isinstance(event.step, Ack) else "lie"
+            kind = "ack" if isinstance(event.step, Ack) else "lie" + " harmless" * event.is_harmless
         return _label(box, self.grid.x(event.node), kind.strip())
 
     def _colour(self, message: Message) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shlex
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from checker.trace.steps import Trace
 
 STYLES = {"holds": "green", "violated": "bold red", "inconclusive": "yellow"}
 COMMAND = "cyan"  # the style of a line to be pasted into a shell
+_WIDTH = 80
 _INDENT = " " * 14
 
 
@@ -31,11 +33,18 @@ def finding_lines(name: str, finding: Finding, model_file: str | None = None) ->
         Part(" (vacuously)" if finding.vacuous else "", "yellow"),
         Part(f"  ({', '.join(filter(None, cost))})", "dim"),
     ]
+    yield from why_lines(finding.why, _INDENT)
     if finding.reason:
         yield [Part(_INDENT), Part(plain(finding.reason))]
     yield [Part(_INDENT), Part(plain(finding.scope), "dim")]
     if finding.trace:
         yield [Part(_INDENT), replay_command(finding.trace, model_file)]
+
+
+def why_lines(why: str, indent: str = "") -> Iterator[list[Part]]:
+    """It is a paragraph, so it is wrapped in a pipe too."""
+    lines = textwrap.wrap(f"Why: {why}", _WIDTH - len(indent), break_long_words=False, break_on_hyphens=False)
+    return ([Part(indent), Part(plain(line))] for line in lines if why)
 
 
 def replay_command(trace: Path, model_file: str | None) -> Part:

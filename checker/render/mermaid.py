@@ -6,6 +6,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 
+from checker.explain.causes.choice import cause_of
 from checker.explain.events import Event
 from checker.explain.timeline import Section, Timeline
 from checker.text import plain
@@ -22,6 +23,8 @@ def mermaid(timeline: Timeline, *, full: bool = False) -> str:
         caption = timeline.caption(node)
         lines.append(f"participant N{node} as {_text(f'node {node}' + f' ({caption})' * bool(caption))}")
     lines.append(_banner(timeline, f"{timeline.title} ({timeline.setting})"))
+    if why := cause_of(timeline).text:
+        lines.append(_banner(timeline, why))
     depth = 0
     for section in timeline.sections:
         level = len(section.label.split(".")) if section.label else 0

@@ -8,7 +8,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from checker.explain.causes.choice import cause_of
 from checker.explain.events import Event, View, fields
+from checker.explain.gist import gist
 from checker.explain.timeline import Section, Timeline
 from checker.render import plot
 from checker.render.diagram import HEAD_HEIGHT, Diagram
@@ -21,14 +23,17 @@ _PLOT_WIDTH = 436
 
 def page(timeline: Timeline) -> str:
     script = asset("page.js")
-    expected = [tag("p", tag("b", "Expected: "), timeline.promise)] if timeline.promise else []
+    kept = gist(timeline)
     return fill(
         "page.html",
         title=timeline.title,
+        tone="bug" if timeline.is_a_bug else "limit",
         setting=timeline.setting,
-        summary=[expected, tag("p", tag("b", "Found: "), timeline.outcome), tag("p", timeline.cast, class_="hint")],
+        summary=_summary(timeline),
         steps=str(len(timeline.events)),
-        diagram=_diagram(timeline),
+        arrowheads=_picture(Diagram(timeline).arrowheads(), 0, 0),
+        gist=_diagram(timeline, kept) if kept else [],
+        diagram=_diagram(timeline, None),
         explanation=_explanation(timeline),
         data=_data(timeline),
         style=[asset("diagram.css"), asset("page.css")],
@@ -37,12 +42,19 @@ def page(timeline: Timeline) -> str:
     )
 
 
-def _diagram(timeline: Timeline) -> Iterator[Markup]:
-    diagram = Diagram(timeline)
+def _summary(timeline: Timeline) -> Iterator[Markup]:
+    if why := cause_of(timeline).text:
+        yield tag("p", why, id="why")
+    expected: Content = [tag("b", "Expected: "), timeline.promise, " "] if timeline.promise else []
+    yield tag("p", expected, tag("b", "Found: "), timeline.outcome, class_="hint")
+    yield tag("p", f"{timeline.cast} {timeline.aside}", class_="hint")
+
+
+def _diagram(timeline: Timeline, kept: set[int] | None) -> Iterator[Markup]:
+    diagram = Diagram(timeline, kept)
     width = diagram.grid.width
     legend, height = diagram.legend()
-    keys = _picture([diagram.arrowheads(), legend], width, height)
-    yield tag("div", keys, _picture(diagram.heads(), width, HEAD_HEIGHT), id="heads")
+    yield tag("div", _picture(legend, width, height), _picture(diagram.heads(), width, HEAD_HEIGHT), class_="heads")
     for section in timeline.sections:
         if section.title:
             yield tag("h3", section.title)
@@ -57,10 +69,13 @@ def _picture(drawing: Content, width: int, height: int) -> Markup:
 
 
 def _explanation(timeline: Timeline) -> Iterator[Markup]:
+    if named := [timeline.events[number - 1] for number in sorted(cause_of(timeline).steps)]:
+        items = (tag("li", tag("button", f"Step {e.number}", data_go=e.number), f": {e.sentence}") for e in named)
+        yield tag("section", tag("h2", "The steps that matter"), tag("ul", items), id="turns")
     for heading, wait in timeline.grouped_waits():
         shortfalls = [tag("li", text, class_="shortfall") for text in wait.shortfalls]
-        context = [tag("li", text) for text in wait.context]
-        yield tag("section", tag("h2", heading), tag("ul", shortfalls, context, class_="facts"), class_="wait")
+        facts = tag("ul", shortfalls, (tag("li", text) for text in wait.context), class_="facts")
+        yield tag("section", tag("details", tag("summary", heading), facts), class_="wait")
     if len(timeline.rounds) > 1:
         picture = _picture(plot.plot(timeline, _PLOT_WIDTH), _PLOT_WIDTH, plot.HEIGHT)
         ranges = tag("ul", (tag("li", round_summary(timeline, after)) for after in range(len(timeline.rounds))))

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from checker.explain.events import Event, assignments
 from checker.explain.timeline import Timeline
-from checker.render.story import Line, explanation, opening, wrapped
+from checker.render.lines import Line, wrapped
+from checker.render.story import explanation, opening
 from checker.text import node_list, plain
 from checker.trace.steps import Ack, Deliver, Lie
 
@@ -69,7 +70,7 @@ class Stepper:
         if section and section.last == self.position:
             yield from wrapped(section.ending, width, "bold")
         if self.position == self.end:
-            yield from wrapped(timeline.outcome, width, "bold red")
+            yield from wrapped(timeline.outcome, width, "bold red" if timeline.is_a_bug else "bold")
             yield from explanation(timeline, width)
 
     def _nodes(self, run: list[Event]) -> Iterator[Line]:

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+from checker.explain.gist import gist
 from checker.explain.timeline import Timeline
 from checker.render import plot
 from checker.render.diagram import HEAD_HEIGHT, Diagram
 from checker.render.layout import CHARACTER, LINE
+from checker.render.lines import Line, wrapped
 from checker.render.markup import Markup, asset, tag
-from checker.render.story import Line, explanation, opening, wrapped
+from checker.render.story import opening, round_lines
 
 _MARGIN = 12
 
 
-def svg(timeline: Timeline) -> str:
-    diagram = Diagram(timeline)
+def svg(timeline: Timeline, *, whole: bool = False) -> str:
+    kept = None if whole else gist(timeline)
+    diagram = Diagram(timeline, kept)
     width = diagram.grid.width
     columns = int(width / CHARACTER)
-    blocks = [_paragraph([*opening(timeline, columns), *explanation(timeline, columns)])]
+    blocks = [_paragraph([*opening(timeline, columns), *round_lines(timeline, columns)])]
     if len(timeline.rounds) > 1:
         blocks.append((plot.plot(timeline, min(width, 640)), plot.HEIGHT + _MARGIN))
+    if kept:
+        blocks.append(_paragraph(wrapped(f"The steps that matter, out of {len(timeline.events):,}:", columns, "bold")))
     blocks.append(diagram.legend())
     for section in timeline.sections:
         if section.title:

@@ -5,7 +5,7 @@ const byId = (id) => document.getElementById(id);
 const { start, steps, phaseWord } = JSON.parse(byId("data").textContent);
 const last = steps.length;
 const stepAt = (number) => steps[number - 1];
-const shapes = [...document.querySelectorAll("[data-step]")];
+const shapes = [...document.querySelectorAll("#run [data-step]")];
 let position = last;
 
 function element(name, text, className) {
@@ -46,25 +46,53 @@ function stateCell(node, hasChanged) {
   return cell;
 }
 
-function inboxCell(node) {
+function nodeList(numbers) {
+  const parts = [];
+  for (let from = 0, to = 0; from < numbers.length; from = ++to) {
+    while (numbers[to + 1] === numbers[to] + 1) to++;
+    parts.push(to - from > 2 ? `${numbers[from]}-${numbers[to]}` : numbers.slice(from, to + 1).join(","));
+  }
+  return parts.join(",");
+}
+
+// One line for each message, from the senders that `counts` accepts.
+function inboxLines(node, counts = () => true) {
+  return [...node.inbox.keys()].sort().flatMap((message) => {
+    const senders = node.inbox.get(message).filter((sender) => counts(sender, message)).sort((a, b) => a - b);
+    const faultFree = nodeList(senders.filter((sender) => sender < start.length));
+    const faulty = senders.filter((sender) => sender >= start.length).map((sender) => `${sender}!`);
+    return senders.length ? [`${message} from ${[faultFree, ...faulty].filter(Boolean).join(",")}`] : [];
+  });
+}
+
+function inboxCell(group) {
+  const copies = (node, sender, message) => (node.inbox.get(message) ?? []).filter((s) => s === sender).length;
+  const allHave = (sender, message) =>
+    group.every((node) => copies(node, sender, message) === copies(group[0], sender, message));
   const cell = element("td", "", "inbox");
-  for (const message of [...node.inbox.keys()].sort()) {
-    const line = element("div", `${message} from `);
-    [...node.inbox.get(message)].sort((a, b) => a - b).forEach((sender, index) => {
-      line.append(index ? "," : "", sender < start.length ? sender : element("span", `${sender}!`, "faulty"));
-    });
-    cell.append(line);
+  cell.append(...inboxLines(group[0], allHave).map((line) => element("div", line)));
+  for (const node of group) {
+    const own = inboxLines(node, (sender, message) => !allHave(sender, message));
+    if (own.length) cell.append(element("div", `node ${node.number} also: ${own.join("; ")}`, "status"));
   }
   return cell;
 }
 
+// Nodes share a row if they differ at most in what faulty nodes sent them. The one that acts has its own.
 function showNodes(run, step) {
   const phase = step ? step.phase : 0;
+  const acting = byId("brief").checked ? undefined : step?.node;
   byId("inbox-heading").textContent = `Inbox of ${phaseWord} ${phase}`;
-  const rows = nodesAfter(run, phase).map((node, number) => {
-    const acts = step?.node === number;
+  const groups = new Map();
+  nodesAfter(run, phase).forEach((node, number) => {
+    const key = JSON.stringify([number === acting, node.view, inboxLines(node, (sender) => sender < start.length)]);
+    groups.set(key, [...(groups.get(key) ?? []), { ...node, number }]);
+  });
+  const rows = [...groups.values()].map((group) => {
+    const acts = group[0].number === acting;
     const row = element("tr", "", acts ? "acting" : "");
-    row.append(element("th", String(number)), stateCell(node, acts && Boolean(step.view)), inboxCell(node));
+    const names = element("th", nodeList(group.map((node) => node.number)));
+    row.append(names, stateCell(group[0], acts && Boolean(step.view)), inboxCell(group));
     return row;
   });
   byId("nodes").tBodies[0].replaceChildren(...rows);
@@ -81,7 +109,7 @@ function showDiagram(run, step) {
     shape.classList.toggle("current", number === position);
     shape.classList.toggle("used", used.has(number));
   }
-  for (const end of document.querySelectorAll(".end, .ending")) {
+  for (const end of document.querySelectorAll("#run .end, #run .ending")) {
     end.classList.toggle("future", isFuture(Number(end.dataset.after ?? last)));
   }
 }
@@ -91,12 +119,15 @@ function scrollToStep() {
   const shape = shapes.findLast((candidate) => Number(candidate.dataset.step) === position);
   if (!shape) return pane.scrollTo(0, 0);
   const [frame, box] = [pane.getBoundingClientRect(), shape.getBoundingClientRect()];
-  const top = byId("heads").getBoundingClientRect().bottom;
+  const top = pane.querySelector(".heads").getBoundingClientRect().bottom;
   if (box.bottom < top + 40 || box.bottom > frame.bottom - 40) pane.scrollTop += box.bottom - (top + frame.bottom) / 2;
   if (box.right < frame.left + 40 || box.left > frame.right - 40) pane.scrollLeft += box.left - frame.left - 40;
 }
 
-function go(number) {
+// The short diagram is a picture of the end, so any move unfolds the whole run.
+function go(number, isBrief = false) {
+  byId("brief").checked = isBrief;
+  document.body.classList.toggle("brief", isBrief);
   position = Math.max(0, Math.min(last, number));
   const [run, step] = [runTo(position), stepAt(position)];
   byId("slider").value = position;
@@ -145,4 +176,7 @@ document.addEventListener("keydown", (event) => {
   moves[move]();
 });
 
-go(last);
+const hasGist = byId("gist").hasChildNodes();
+byId("brief-choice").hidden = !hasGist;
+byId("brief").addEventListener("change", (event) => go(event.target.checked ? last : position, event.target.checked));
+go(last, hasGist);
