@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from checker.alarm import limited, spared
+from checker.budget import Budget
 from checker.commands.inquiry import Inquiry
 from checker.commands.switches import without_switched_off
 from checker.commands.turns import Turns

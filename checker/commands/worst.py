@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from checker.budget import Budget
-from checker.commands.session import refuse_if_raising
+from checker.commands.session import explained, refuse_if_raising
 from checker.errors import ByzcheckError, Undecided
 from checker.files import check_writable
 from checker.model import properties as kinds
@@ -32,6 +32,7 @@ class Worst:
     bounds: tuple[str, ...] = ()  # the figures, by their keys in JSON, that no run was found to attain
     warnings: tuple[str, ...] = ()
     reason: str = ""
+    why: str = ""  # if it need not terminate
     trace: Path | None = None
     counterexample: Trace | None = field(default=None, repr=False)
 
@@ -85,7 +86,8 @@ def _odds(instance: Instance, budget: Budget, phases: int | None, out: Path | No
         refuse_if_raising(found, out)
         if found.verdict == "violated":
             where = scope(instance.protocol, instance, *engine.coverage(claim, instance.protocol.round_rigid))
-            return Worst(where, expected_phases="infinite", reason=found.reason, counterexample=found.counterexample)
+            why = explained(found, budget).why
+            return Worst(where, expected_phases="infinite", reason=found.reason, why=why, counterexample=found.counterexample)
     if engine.automaton.flips_locally or not engine.automaton.has_phases:
         raise Undecided("it terminates, but odds are only computed for models with phases and no local coins")
 

@@ -45,6 +45,10 @@ class Tally:
         return self.kinds == other.kinds and bool(own - others) and bool(others - own)
 
     def combined(self, sign: str, other: Tally) -> Tally:
+        for narrow, wide in ((self, other), (other, self)):
+            is_implied = " or " in wide.words and set() < set(narrow.messages) < set(wide.messages)
+            if sign == "&" and is_implied and narrow.pool <= wide.pool:  # A and (A or B) is just A
+                return replace(narrow, members=self.members & other.members, limit=self.limit or other.limit)
         function, word = {"&": (operator.and_, "and"), "|": (operator.or_, "or"), "-": (operator.sub, "but not")}[sign]
         is_mixed = [any(f" {w} " in side.words for w in {"and", "or", "but not"} - {word}) for side in (self, other)]
         sides = [

@@ -29,6 +29,8 @@ def attained(claim: kinds.Property | None, violation: Violation, end: World) -> 
 
 def outside_assumption(instance: Instance) -> str:
     protocol, assumption = instance.protocol, instance.model.assume
+    if instance.faulty > instance.f:
+        return "This run has more faulty nodes than the protocol is told to tolerate."
     if assumption is None or protocol.meets(assumption, instance.n, instance.f, instance.crashes):
         return ""
     if protocol.meets(assumption, instance.n + 1, instance.f, instance.crashes):

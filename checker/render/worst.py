@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from checker.commands.worst import Worst
-from checker.render.findings import Part, replay_command
+from checker.render.findings import Part, replay_command, why_lines
 from checker.text import plain
 
 
@@ -24,6 +24,7 @@ def worst_lines(worst: Worst, model_file: str | None = None) -> Iterator[list[Pa
         yield [Part(f"  all have output within {phases} phase(s) with probability {'at least ' * is_bound}{odds}")]
     for warning in worst.warnings:
         yield [Part("warning: ", "yellow"), Part(plain(warning))]
+    yield from why_lines(worst.why)
     if worst.reason:
         yield [Part(plain(worst.reason))]
     yield [Part(plain(worst.scope), "dim")]

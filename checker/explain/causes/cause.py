@@ -88,7 +88,7 @@ def telling_first(timeline: Timeline, event: Event) -> list[Comparison]:
         stage = max(timeline.first_sent.get(kind, 0) for kind in quorum.tally.kinds)
         return not quorum.only_asks_if_empty, stage, quorum.target
 
-    return sorted(reversed(event.quorums), key=weight, reverse=True)
+    return sorted(event.quorums, key=weight)[::-1]
 
 
 def strongest(timeline: Timeline, event: Event) -> Comparison | None:

@@ -17,14 +17,14 @@ def stuck(timeline: Timeline) -> Cause:
     """It speaks of the node that is furthest behind, since the others often wait for that one."""
     rules, phase = timeline.instance.model.rules, timeline.violation.phase
 
-    def nearness(wait: Wait) -> tuple[bool, bool, int]:
-        gap = min((count.gap for count in wait.lacks if count.value), default=timeline.instance.n + 1)
-        return rules[wait.name].is_optional, rules[wait.name].is_handler, gap
+    def nearness(wait: Wait) -> tuple[bool, bool, bool, int]:
+        gaps = [count.gap for count in wait.lacks if count.tally.pool]
+        return rules[wait.name].is_optional, not gaps, rules[wait.name].is_handler, min(gaps, default=0)
 
     chosen = {node: min(waits, key=nearness) for node, waits in timeline.waits.items() if waits}
     if not chosen:
         return _idle(timeline)
-    first = min(chosen, key=lambda node: (nearness(chosen[node])[:2], len(timeline.end.part(phase, node).states)))
+    first = min(chosen, key=lambda node: (nearness(chosen[node])[:3], len(timeline.end.part(phase, node).states)))
     wait = chosen[first]
     alike = [node for node, other in chosen.items() if other == wait and _pools(other) == _pools(wait)]
     waits = f"{agreeing(alike, 'waits', 'wait')} for ever in {wait.rule}"
