@@ -87,7 +87,9 @@ def _odds(instance: Instance, budget: Budget, phases: int | None, out: Path | No
         if found.verdict == "violated":
             where = scope(instance.protocol, instance, *engine.coverage(claim, instance.protocol.round_rigid))
             why = explained(found, budget).why
-            return Worst(where, expected_phases="infinite", reason=found.reason, why=why, counterexample=found.counterexample)
+            return Worst(
+                where, expected_phases="infinite", reason=found.reason, why=why, counterexample=found.counterexample
+            )
     if engine.automaton.flips_locally or not engine.automaton.has_phases:
         raise Undecided("it terminates, but odds are only computed for models with phases and no local coins")
 

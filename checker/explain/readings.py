@@ -105,7 +105,10 @@ class Observed(ConcreteExecution):
         if arrived < int(count):
             name, tally = self._awaited
             self.comparisons.append(Comparison(name, arrived, ">=", int(count), getattr(count, "name", ""), tally))
-        super().require_senders(arrived, int(count))
+        try:
+            super().require_senders(arrived, int(count))
+        finally:
+            self.is_labelled = False  # the label is byzcheck's own
 
     def choose(self, options: Sequence[Value]) -> Value:
         option = super().choose(options)

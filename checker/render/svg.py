@@ -9,7 +9,7 @@ from checker.render.diagram import HEAD_HEIGHT, Diagram
 from checker.render.layout import CHARACTER, LINE
 from checker.render.lines import Line, wrapped
 from checker.render.markup import Markup, asset, tag
-from checker.render.story import opening, round_lines
+from checker.render.story import explanation, opening, round_lines
 
 _MARGIN = 12
 
@@ -19,7 +19,7 @@ def svg(timeline: Timeline, *, whole: bool = False) -> str:
     diagram = Diagram(timeline, kept)
     width = diagram.grid.width
     columns = int(width / CHARACTER)
-    blocks = [_paragraph([*opening(timeline, columns), *round_lines(timeline, columns)])]
+    blocks = [_paragraph([*opening(timeline, columns), *(round_lines if kept else explanation)(timeline, columns)])]
     if len(timeline.rounds) > 1:
         blocks.append((plot.plot(timeline, min(width, 640)), plot.HEIGHT + _MARGIN))
     if kept:

@@ -23,9 +23,9 @@ def test_plain_spells_out_what_could_act_on_a_terminal():
 
 
 def test_the_stuck_run_fits_one_screen_and_says_how_far_x_falls_short():
-    story = story_text(read(runs.GALLERY_FOLDER / "mac-rbc-progress-n5-f1.json"))
+    story = story_text(read(runs.GALLERY_FOLDER / "mac-rbc-progress-n5-f1.json"), rules=True)
     lines = story.splitlines()
-    assert len(lines) < 50
+    assert len(lines) < 56
     assert lines[0].startswith("mac-rbc violates progress")
     assert "Nodes 0 to 3 wait in condition_wait until X has enough nodes with the same value" in flat(story)
     for value in (0, 1):

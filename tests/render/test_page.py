@@ -85,9 +85,15 @@ def test_equivocation_and_the_causal_past_are_marked(show):
 
 def test_the_stuck_run_opens_on_its_explanation(show):
     tab = show(read(runs.GALLERY_FOLDER / "mac-rbc-progress-n5-f1.json"))
+    assert tab.inner_text("#why").startswith("The Aux values split 2 against 2")
+    assert tab.locator(".box.rule:visible .first").all_text_contents() == ["send_aux"] * 4
+    assert "y & Aux" not in tab.inner_text("body")
+    assert tab.locator("#nodes tbody tr").count() == 2
+    tab.click(".wait summary")
+    tab.keyboard.press("End")
     assert "needs 3 (x_size), has at best 2: 1 short" in tab.inner_text(".wait")
-    assert tab.locator(".box.stuck").count() == 4
-    assert tab.locator(".box.ack").count() == 16
+    assert tab.locator(".box.stuck:visible").count() == 4
+    assert tab.locator(".box.ack:visible").count() == 16
 
 
 def test_each_coin_branch_starts_from_the_state_before_the_coin(show):

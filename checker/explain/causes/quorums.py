@@ -89,7 +89,7 @@ def _with_grounds(timeline: Timeline, cause: Cause, deed: Deed, with_threshold: 
     words = deed.words + _in_phase(timeline, deed)
     basis = next((event for event in rules_up_to(timeline, deed.event) if event.counts), None)
     if basis is None or not (why := grounds(timeline, basis)):
-        return f"{words}, in {rule_of(deed.event)}" + ", without counting any sender" * (basis is None)
+        return f"{words} in {rule_of(deed.event)}" + " without counting any sender" * (basis is None)
     quorum = strongest(timeline, basis)
     cause.point_at(timeline, basis, quorum)
     needs = f", where {rule_of(basis)} needs {threshold(timeline, quorum)}" if quorum and with_threshold else ""

@@ -16,12 +16,17 @@ from checker.trace.steps import Crash, Deliver, Fire, Lie
 def stuck(timeline: Timeline) -> Cause:
     """It speaks of the node that is furthest behind, since the others often wait for that one."""
     rules, phase = timeline.instance.model.rules, timeline.violation.phase
+    # A quorum that another node did get tells more than one that none has.
+    met = {quorum.subject for event in timeline.events if event.step.phase == phase for quorum in event.quorums}
 
-    def nearness(wait: Wait) -> tuple[bool, bool, bool, int]:
-        gaps = [count.gap for count in wait.lacks if count.tally.pool]
-        return rules[wait.name].is_optional, not gaps, rules[wait.name].is_handler, min(gaps, default=0)
+    def nearness(wait: Wait) -> tuple[bool, ...]:
+        rule, begun = rules[wait.name], [count for count in wait.lacks if count.tally.pool]
+        return rule.is_optional, not begun, rule.is_handler, not any(count.subject in met for count in begun)
 
-    chosen = {node: min(waits, key=nearness) for node, waits in timeline.waits.items() if waits}
+    def gap(wait: Wait) -> int:
+        return min((count.gap for count in wait.lacks if count.tally.pool), default=0)
+
+    chosen = {node: min(waits, key=lambda wait: (nearness(wait), gap(wait))) for node, waits in timeline.waits.items() if waits}
     if not chosen:
         return _idle(timeline)
     first = min(chosen, key=lambda node: (nearness(chosen[node])[:3], len(timeline.end.part(phase, node).states)))
@@ -41,7 +46,7 @@ def stuck(timeline: Timeline) -> Cause:
         cause.sentences.append(f"so {waits}")
         _mark(timeline, cause, first, split, kind)
     elif lacks := [count for count in wait.lacks if count.falls_short and count.tally.words]:
-        count = min(lacks, key=lambda count: (not count.tally.pool, count.gap))
+        count = min(lacks, key=lambda count: (not count.tally.pool, count.subject not in met, count.gap))
         has = f"only {count.tally.words} from {who(timeline, count.tally.pool)}" if count.tally.pool else ""
         if count.tally.limit and len(count.tally.pool) >= count.target:
             has = f"at best {heard(timeline, count)}, since it may count only {count.tally.limit}"
