@@ -46,7 +46,9 @@ class Event:
         enough = [
             c for c in met if c.relation in (">=", ">", "==") and c.target > 0 and c.tally.messages and c.tally.members
         ]
-        highest = {count.subject: count for count in sorted(enough, key=lambda count: count.target)}
+        highest = {
+            count.subject: count for count in sorted(enough, key=lambda count: (not count.is_relative, count.target))
+        }
         return [highest[subject] for subject in dict.fromkeys(count.subject for count in enough)]
 
     @property

@@ -54,7 +54,7 @@ class Tally:
         sides = [
             f"({side.words})" if mixed else side.words for side, mixed in zip((self, other), is_mixed, strict=True)
         ]
-        words = f" {word} ".join(dict.fromkeys(sides)) if self.words and other.words else self.words or other.words
+        words = f" {word} ".join(sides if sign == "-" else dict.fromkeys(sides)) if self.words and other.words else self.words or other.words
         return Tally(
             function(self.members, other.members),
             function(self.pool, other.members if sign == "-" else other.pool),
@@ -75,6 +75,7 @@ class Comparison:
     bound: int | Fraction
     bound_name: str = ""
     tally: Tally = field(default=Tally(), compare=False)
+    is_relative: bool = False  # the bound is another count, and no threshold
 
     @property
     def as_true(self) -> Comparison:
@@ -132,7 +133,8 @@ def _comparison(relation: str) -> Callable[..., Any]:
             return NotImplemented
         bound = int(other) if isinstance(other, int) else other
         if self.log is not None:
-            self.log.append(Comparison(self.name, int(self), relation, bound, getattr(other, "name", ""), self.tally))
+            name, is_relative = getattr(other, "name", ""), getattr(other, "log", None) is not None
+            self.log.append(Comparison(self.name, int(self), relation, bound, name, self.tally, is_relative))
         elif isinstance(other, Quantity) and other.log is not None:
             other.log.append(Comparison(other.name, int(other), _MIRRORED[relation], int(self), self.name, other.tally))
         return _RELATIONS[relation](int(self), bound)

@@ -3,6 +3,8 @@
 import re
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import checker
 import render_runs as runs
@@ -12,6 +14,7 @@ from checker.model.loader import load_source
 from checker.render.story import story_lines, story_text
 from checker.trace.format import loads, read
 from checker.trace.steps import Fire, Lie
+from generated import models, quick
 from support import edited_source, run_command
 
 
@@ -89,9 +92,15 @@ def test_a_message_that_fault_free_nodes_send_too_is_no_lie():
 
 def test_the_run_that_attains_a_bound_is_no_violation():
     headline = story_lines(runs.timeline_of(gallery("mac-bac-shrink-n9-f1-rate-297-400")), width=200)[0]
-    assert headline == ("mac-bac can leave 3/4 of the range, so its bound of 3/4 is tight (n=9, f=1, mac network)", "bold")
+    assert headline == (
+        "mac-bac can leave 3/4 of the range, so its bound of 3/4 is tight (n=9, f=1, mac network)",
+        "bold",
+    )
     assert story_lines(runs.timeline_of(gallery("mac-bac-shrink-n6-f1-wait-4f")))[0].text.startswith("mac-bac violates")
-    styles = [story_lines(runs.timeline_of(gallery(name)))[0].style for name in ("mac-rbc-progress-n5-f1", "mmr-binding-n4-f1")]
+    styles = [
+        story_lines(runs.timeline_of(gallery(name)))[0].style
+        for name in ("mac-rbc-progress-n5-f1", "mmr-binding-n4-f1")
+    ]
     assert styles == ["bold", "bold red"]
 
 
@@ -114,3 +123,14 @@ def test_a_failure_to_explain_does_not_hide_the_violation(monkeypatch):
     monkeypatch.setattr("checker.explain.why.cause_of", lambda _: 1 / 0)
     found = checker.check("bracha", 3, 1, properties="totality").properties["totality"]
     assert (found.verdict, "could not work that out" in found.why) == ("violated", True)
+
+
+@pytest.mark.slow
+@quick(12)
+@given(st.booleans().flatmap(models))
+def test_generated_protocols_get_a_cause(model):
+    findings = checker.check(model, 3, 1, engine="explicit", phases=2, faulty=1).properties.values()
+    for found in findings:
+        if found.counterexample and any(isinstance(s, Fire) for run in found.counterexample.path.runs() for s in run):
+            assert found.why.endswith(".")
+            assert "could not work" not in found.why

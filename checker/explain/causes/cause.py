@@ -78,6 +78,8 @@ def threshold(timeline: Timeline, count: Comparison) -> str:
     origin = ("more than " * (count.relation == ">") + name) + (f" = {settings[name]}" if name in settings else "")
     is_of_senders = count.value == len(count.tally.members) and not count.tally.is_weighted
     amount = counted(count.target, "sender") if is_of_senders else f"{count.subject} to reach {count.target}"
+    if count.subject == f"copies of {count.tally.words}":
+        amount = counted(count.target, "copy", "copies")
     return amount + f" ({origin})" * bool(name)
 
 

@@ -45,6 +45,10 @@ def unbound(timeline: Timeline, claim: kinds.Binding) -> Cause:
     if not late:
         return two_deeds(timeline, *both)
     cause = Cause()
+    if any(deed.event.coins for deed in late):  # no steering is needed
+        cause.sentences.append(joined([_can_reach(timeline, cause, deed, deed in late) for deed in both], ", and "))
+        cause.sentences.append(f"so {claim.field} is not fixed before the coin is called")
+        return cause
     cause.sentences.append(
         _held_back(
             timeline, cause, fork, sorted({deed.event.step.node for deed in late if isinstance(deed.event.step, Fire)})

@@ -24,9 +24,13 @@ def stuck(timeline: Timeline) -> Cause:
         return rule.is_optional, not begun, rule.is_handler, not any(count.subject in met for count in begun)
 
     def gap(wait: Wait) -> int:
-        return min((count.gap for count in wait.lacks if count.tally.pool), default=0)
+        return -1 if _split(wait.lacks) else min((count.gap for count in wait.lacks if count.tally.pool), default=0)
 
-    chosen = {node: min(waits, key=lambda wait: (nearness(wait), gap(wait))) for node, waits in timeline.waits.items() if waits}
+    chosen = {
+        node: min(waits, key=lambda wait: (nearness(wait), gap(wait)))
+        for node, waits in timeline.waits.items()
+        if waits
+    }
     if not chosen:
         return _idle(timeline)
     first = min(chosen, key=lambda node: (nearness(chosen[node])[:3], len(timeline.end.part(phase, node).states)))
