@@ -5,7 +5,7 @@ Try `--set quorum=2f+1` with five nodes, and replay the trace.
 
 from dataclasses import dataclass, replace
 
-from checker import Inbox, Model, Params, Run, broadcast, choose, output, require
+from byzcheck import Inbox, Model, Params, Run, broadcast, choose, output, require
 
 BITS = (0, 1)
 

@@ -54,7 +54,11 @@ class Tally:
         sides = [
             f"({side.words})" if mixed else side.words for side, mixed in zip((self, other), is_mixed, strict=True)
         ]
-        words = f" {word} ".join(sides if sign == "-" else dict.fromkeys(sides)) if self.words and other.words else self.words or other.words
+        words = (
+            f" {word} ".join(sides if sign == "-" else dict.fromkeys(sides))
+            if self.words and other.words
+            else self.words or other.words
+        )
         return Tally(
             function(self.members, other.members),
             function(self.pool, other.members if sign == "-" else other.pool),

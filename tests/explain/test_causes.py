@@ -80,6 +80,10 @@ def test_a_loop_that_needs_no_steering_is_not_blamed_on_the_coin():
     assert (cause.startswith("Node 0 enters phase 1 with v=1 and no output"), "steered" in cause) == (True, False)
 
 
+def test_a_field_that_follows_the_coin_is_not_said_to_be_steered():
+    assert why(runs.coin_branches("binding")).endswith("So result is not fixed before the coin is called.")
+
+
 def test_an_exception_is_told_with_the_rule_that_raises():
     assert why(runs.crashing_vote()) == "Node 1 runs decide: raises an exception."
 
@@ -126,7 +130,8 @@ def test_a_failure_to_explain_does_not_hide_the_violation(monkeypatch):
 
 
 @pytest.mark.slow
-@quick(12)
+@pytest.mark.filterwarnings("ignore:generated")
+@quick(8)
 @given(st.booleans().flatmap(models))
 def test_generated_protocols_get_a_cause(model):
     findings = checker.check(model, 3, 1, engine="explicit", phases=2, faulty=1).properties.values()

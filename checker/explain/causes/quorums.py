@@ -150,7 +150,9 @@ def _overlap(timeline: Timeline, cause: Cause, pair: Pair) -> str:
     only = "only " * (min(shared) >= timeline.instance.correct)
     one, other = (side.senders.tally for side in pair)
     may_be_one_message = " or " in one.words + other.words and set(one.messages) & set(other.messages)
-    return f"these quorums of {needs} share {only}{who(timeline, shared)}" + ", which sent both" * (not may_be_one_message)
+    return f"these quorums of {needs} share {only}{who(timeline, shared)}" + ", which sent both" * (
+        not may_be_one_message
+    )
 
 
 def _root(timeline: Timeline, pair: Pair) -> Pair | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from checker.explain.causes.cause import Cause, grounds, heard, nearest_miss, rule_of, strongest, threshold
+from checker.explain.causes.cause import Cause, grounds, heard, joined, nearest_miss, rule_of, strongest, threshold
 from checker.explain.causes.deeds import Deed, first_deed
 from checker.explain.causes.quorums import two_deeds
 from checker.explain.events import Event, carries
