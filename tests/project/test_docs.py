@@ -3,7 +3,9 @@
 import re
 import shlex
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import checker
 from checker.model.loader import load_source
@@ -11,17 +13,27 @@ from support import ROOT, run_command
 
 pytestmark = pytest.mark.slow
 
-PAGES = [ROOT / "README.md", ROOT / "counterexamples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "counterexamples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+def examples(page):
+    """The commands in order. On the way, each block marked `file=NAME` is added to that file."""
+    for kind, name, text in re.findall(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", page.read_text(), re.S | re.M):
+        if name:
+            with open(name, "a") as file:
+                file.write(text + "\n\n")
+        elif kind == "console":
+            yield from re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name)
 def test_commands_do_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
+    for example in examples(page):
         command, *shown = example.splitlines()
         status = re.search(r"# exit (\d)", command)
         program, *words = shlex.split(command, comments=True)
@@ -42,6 +54,29 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(blocks(ROOT / "docs/python-api.md", "python")[0], {})
     assert "faulty 4 tells" in capsys.readouterr().out
+
+
+def test_the_readme_quotes_the_starter():
+    starter = (ROOT / "checker/cli/starter.py").read_text()
+    assert all(piece.strip() in starter for piece in blocks(ROOT / "README.md", "python")[0].split("\n\n"))
+
+
+def test_the_notebook_runs_and_its_cells_run_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    notebook = nbformat.read(ROOT / "docs/example.ipynb", as_version=4)
+    notebook.cells += [nbformat.v4.new_code_cell(cell.source) for cell in notebook.cells if "@model.always" in cell.source]
+    NotebookClient(notebook, timeout=120, resources={"metadata": {"path": tmp_path}}).execute()
+    drawn = [out.data["text/html"] for cell in notebook.cells for out in cell.get("outputs", ()) if "data" in out]
+    assert ["<iframe" in html for html in drawn] == [True, False, True]
+    assert "Why: " in drawn[0]
+    assert "every n and f" in drawn[1]
+    assert "the least n is 4" in drawn[2]
+
+
+def test_the_changelog_and_the_citation_are_of_this_version():
+    assert f"\n## {checker.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
+    assert f"\nversion: {checker.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_every_public_name_is_documented():
