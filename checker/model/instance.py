@@ -11,7 +11,7 @@ from typing import Any
 from checker.errors import ByzcheckError, ModelError, unknown
 from checker.limits import MAX_NODES, MAX_PHASES
 from checker.model.description import ADVERSARIES, NETWORKS, Description
-from checker.model.expression import parse, whole_number
+from checker.model.expression import parse, respelled, whole_number
 from checker.model.gate import call_or_refuse
 from checker.model.properties import Property
 from checker.model.repeatable import checked_call
@@ -135,7 +135,7 @@ class Protocol:
     def all_settings(self) -> dict[str, str]:
         """Every parameter as text, defaults included."""
         defaults = {
-            name: value[0] if isinstance(value, tuple) else str(value).lower()
+            name: value[0] if isinstance(value, tuple) else respelled(str(value)).lower()
             for name, value in self.model.parameters.items()
         }
         return defaults | dict(self.settings)

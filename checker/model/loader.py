@@ -30,7 +30,7 @@ _DECORATORS: dict[tuple[str, ...], str] = {
     ("run",): '@model.always("name")',
 }
 _HINTS = {
-    NameError: "define it first, or import it from checker",
+    NameError: "define it first, or import it from byzcheck",
     ModuleNotFoundError: "install it, or put its file beside the model",
 }
 _UNREPEATABLE = {"random", "secrets", "time", "datetime", "uuid", "urandom"}

@@ -24,6 +24,7 @@ from checker.cli.printing import fitted_command
 from checker.commands.bounds import fault_range
 from checker.model.expression import parse
 from checker.model.loader import load
+from checker.trace.format import loads
 from support import ROOT, edited, run_command, small_source
 
 SPLIT = ROOT / "counterexamples/bracha-agreement-n5-f1-echo_quorum-ceil-n+f-2.json"
@@ -40,6 +41,11 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 )
 def test_a_pasted_threshold_is_respelled(pasted, usual):
     assert parse(pasted).text == usual
+
+
+def test_a_default_with_t_is_not_taken_for_a_changed_one():
+    trace = loads(SPLIT.read_bytes(), edited("bracha", ('"deliver": "2f+1"', '"deliver": "2t+1"')))
+    assert list(trace.instance.protocol.settings) == ["echo_quorum"]
 
 
 def test_the_t_of_not_is_left_alone():

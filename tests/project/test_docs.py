@@ -65,7 +65,9 @@ def test_the_notebook_runs_and_its_cells_run_again(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(ROOT / "docs/example.ipynb", as_version=4)
-    notebook.cells += [nbformat.v4.new_code_cell(cell.source) for cell in notebook.cells if "@model.always" in cell.source]
+    notebook.cells += [
+        nbformat.v4.new_code_cell(cell.source) for cell in notebook.cells if "@model.always" in cell.source
+    ]
     NotebookClient(notebook, timeout=120, resources={"metadata": {"path": tmp_path}}).execute()
     drawn = [out.data["text/html"] for cell in notebook.cells for out in cell.get("outputs", ()) if "data" in out]
     assert ["<iframe" in html for html in drawn] == [True, False, True]

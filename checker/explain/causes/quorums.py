@@ -145,6 +145,8 @@ def _overlap(timeline: Timeline, cause: Cause, pair: Pair) -> str:
         cause.point_at(timeline, event, senders)
     needs = " and ".join(dict.fromkeys(threshold(timeline, side.senders) for side in pair))
     shared = pair[0].senders.tally.members & pair[1].senders.tally.members
+    if all(side.senders.target == 1 for side in pair):
+        return "one sender is enough for that" + f", and {who(timeline, shared)} sent both" * bool(shared)
     if not shared:
         return f"these quorums of {needs} have no node in common"
     only = "only " * (min(shared) >= timeline.instance.correct)

@@ -99,7 +99,7 @@ def _absent(timeline: Timeline, cause: Cause, waiter: int, counts: Sequence[Comp
         sent = world.part(phase, node).sent
         others = [show(message) for message in ordered(sent - wanted) if type(message) in kinds]
         if node in world.crashed:
-            when = f"while sending {it}, and it never arrives" if sent & wanted else f"before sending {it}"
+            when = f"in the middle of sending {it}" if sent & wanted else f"before sending {it}"
             reason = (f"crashes {when}", f"crash {when}")
         elif others and not sent & wanted:
             reason = (f"sends {joined(others)} instead", f"send {joined(others)} instead")
