@@ -23,9 +23,11 @@ def summary(rows: Sequence[Row]) -> list[str]:
         if word != "holds":
             lines.append(f"{word.capitalize()}: {', '.join(r.claim.name for r in own if _answer(r).text == word)}.")
     others = [row for row in rows if row not in own and row.claim.says.endswith("?")]
-    for word, label in (("yes", "Not in the paper, and answered yes"), ("no", "Answered no, each by a run")):
+    for word, label in (("yes", "Not in the paper, and shown to hold"), ("no", "Not in the paper, and shown to fail")):
         if names := [row.claim.name for row in others if _answer(row).text == word]:
             lines.append(f"{label}: {'; '.join(names)}.")
+    if figures := [f"{row.claim.name}: {row.value}" for row in rows if row.value]:
+        lines.append(f"{'; '.join(figures)}.")
     return lines
 
 

@@ -83,6 +83,17 @@ def test_the_two_runs_of_the_impossibility_are_shown(capsys, claims):
         assert words in text
 
 
+def test_it_opens_with_a_summary_and_what_is_not_in_the_paper(capsys, monkeypatch):
+    source, every = read_claims()
+    chosen = [claim for claim in every if claim.name.startswith(("Theorem 18", "MAC-BAC with 4f"))]
+    monkeypatch.setattr(command, "read_claims", lambda: (source, chosen))
+    text = say(capsys, "audit", "--workers", "1", "--html", "audit.html")[1]
+    assert text.splitlines()[1].startswith("1 of the paper's 1 claims hold")
+    assert text.splitlines()[2] == "Not in the paper, and shown to fail: MAC-BAC with 4f values."
+    assert text.index("Beyond the paper") < text.index("The paper's claims")
+    assert 'class="violated"' not in Path("audit.html").read_text()
+
+
 def test_without_time_no_claim_gets_a_verdict(capsys):
     status, answer = ask(capsys, "audit", "--timeout", "0.000001")
     assert (status, answer["verdict"]) == (3, "inconclusive")
