@@ -22,6 +22,7 @@ from checker.model.verbs import (
     require,
     sent,
     stop,
+    stopped,
 )
 from checker.result import Result
 from checker.sweeps import bounds, tune, worst
@@ -51,6 +52,7 @@ __all__ = [
     "require",
     "sent",
     "stop",
+    "stopped",
     "tune",
     "worst",
 ]

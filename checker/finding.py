@@ -30,6 +30,7 @@ class Finding:
     counterexample: Trace | None = field(default=None, repr=False)
     emptiness: str = field(default="nothing that it speaks of ever happens", repr=False)  # why it is vacuous
     caveat: str = field(default="", repr=False)  # why the scope is less than the one that was asked for
+    may_widen: bool = field(default=False, repr=False)  # another engine may do without the caveat, or find a run
 
     def to_json(self) -> dict[str, Any]:
         data = {key: getattr(self, key) for key in ("verdict", "scope", "reason", "engine", "states", "vacuous")}

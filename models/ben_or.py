@@ -80,4 +80,5 @@ def validity(run: Run) -> bool:
 
 
 model.progress()
+model.termination()
 model.sometimes("a decision")(lambda run: bool(run.outputs))

@@ -17,7 +17,7 @@ from typing import Any
 
 from checker.automaton import guards
 from checker.automaton.equals import check_equal_states
-from checker.automaton.graph import Automaton, Edge, Location, Rest
+from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
 from checker.automaton.linear import Atom, Linear
 from checker.automaton.tracer import Alphabet, RulePath, Tracer
 from checker.budget import Budget
@@ -77,7 +77,7 @@ class _Builder:
         self.style = style
         self.has_acks = protocol.network == "mac"
         self.acks_asked: set[int] = set()
-        self.flips_locally = False
+        self.can_flip_idly = False
         self.can_be_skipped = any(rule.is_optional for rule in protocol.model.rules.values())
         self.has_choice_at_coin = False
         self.repeated: dict[int, Rule] = {}
@@ -99,7 +99,7 @@ class _Builder:
                 self.budget.check_time()
                 edges.append(list(self._edges(len(edges))))
             if phase != self.style.phases:
-                following = [location.next_start() for location in self.locations[newest:] if location.leave]
+                following = [at.next_start() for at in self.locations[newest:] if at.leave or at.lasting]
                 starts |= dict.fromkeys(map(self._number, following))
             phase += 1
         if not self.style.late_ack and len(self.acks_asked) > asked:
@@ -119,7 +119,7 @@ class _Builder:
             list(starts),
             edges,
             rests,
-            self.flips_locally,
+            self.can_flip_idly,
             self.has_choice_at_coin,
             self.can_be_skipped,
         )
@@ -158,6 +158,7 @@ class _Builder:
                 if (
                     all((letter in at.sent) == truth for letter, truth in path.sent.items())
                     and all((letter in acked or letter in acks) == truth for letter, truth in path.acked.items())
+                    and path.stopped in (None, at.leave == STOP and at.state is not None)
                     and acks <= (at.sent if late_ack else set())
                 ):
                     yield rule, path, frozenset(acks)
@@ -182,7 +183,6 @@ class _Builder:
             if path.effect is None:
                 alike[Edge(source, source, "raise", (), acks, rule.name, None, path.coin)].append(path.atoms)
                 continue
-            self.flips_locally |= path.flips_locally
             for letter in path.sends:
                 if letter in at.sent or path.sends.count(letter) > 1:
                     self.repeated.setdefault(letter, rule)
@@ -190,6 +190,8 @@ class _Builder:
                 target = self._number(self._after(ready, rule, path))
                 edge = Edge(source, target, "rule", (), acks, rule.name, path.effect, path.coin)
                 alike[edge].append((*path.atoms, *at.known) if path.atoms else ())
+            else:
+                self.can_flip_idly |= bool(path.effect.flips)
         for edge, cases in alike.items():
             if (key := tuple(cases)) not in self._guards:
                 self._guards[key] = guards.any_of(cases)
@@ -233,7 +235,9 @@ class _Builder:
             at = at._replace(known=at.known | set(filter(guards.is_monotone, path.atoms)))
         if rule.is_handler:
             return at
+        messages, kinds = self.tracer.alphabet.messages, self.protocol.model.lasting
         return at._replace(
+            lasting=at.lasting | {letter for letter in path.sends if type(messages[letter]) in kinds},
             state=path.effect.state,
             awaited=frozenset(path.sends) - at.acked if self.has_acks else frozenset(),
             outputs=at.outputs | set(path.effect.outputs),

@@ -27,12 +27,12 @@ def with_doomed_nodes(plain: Automaton) -> Automaton:
     def doomed_edge(source: int, edge: Edge) -> Edge:
         at, after = locations[source], plain.locations[edge.target]
         if plain.protocol.network == "mac":
-            unsure = after.sent - after.acked
+            unsure = (after.sent | after.lasting) - after.acked
         else:
             unsure = after.sent - at.sent or at.unsure or frozenset()
         return replace(edge, source=source, target=number(after._replace(unsure=unsure)))
 
-    starts = [number(plain.doomed(plain.locations[start])) for start in plain.starts]
+    starts = [number(plain.locations[start].doomed()) for start in plain.starts]
     while (source := len(edges)) < len(locations):
         own = plain.edges[index[locations[source]._replace(unsure=None)]]
         edges.append([doomed_edge(source, edge) for edge in own])

@@ -25,7 +25,7 @@ class Flow:
     def __init__(self) -> None:
         self.steps: list[tuple[CodeType, int]] = []
         self.variables: list[dict[str, Any]] = []  # the plain ones, at each return
-        self._import: FrameType | None = None  # one runs its code only at the first call
+        self._import: FrameType | None = None  # it runs its code only at the first call, as an ABC does
 
     def record(self, run: Callable[..., T], *arguments: Any) -> T:
         previous, was_collecting = sys.gettrace(), gc.isenabled()
@@ -42,7 +42,7 @@ class Flow:
     def _enter(self, frame: FrameType, _event: str, _argument: Any) -> Any:
         if self._import:
             return None
-        if frame.f_code.co_name == "_find_and_load":
+        if frame.f_code.co_name in ("_find_and_load", "__subclasscheck__"):
             self._import = frame
             return self._end_import
         if not is_model_file(frame.f_code.co_filename) or frame.f_code.co_name in ("__hash__", "__del__"):

@@ -31,6 +31,7 @@ class Location(NamedTuple):
     first_mover: bool = False
     known: frozenset[Atom] = frozenset()  # what it remembers of its inbox, if it remembers at all
     calling: tuple[str, frozenset[Atom]] | None = None  # the rule in which it has called the coin, and what it can read
+    lasting: frozenset[int] = frozenset()  # the lasting messages that it has sent, in this phase or before
     unsure: frozenset[int] | None = None  # for a node that is going to crash, the messages that need not arrive
 
     @property
@@ -46,11 +47,21 @@ class Location(NamedTuple):
         """It is still in an earlier phase."""
         return self.state is None and self.leave is None
 
+    @property
+    def is_absent(self) -> bool:
+        """It is late, and nothing that it has sent counts here."""
+        return self.is_late and not self.lasting
+
+    def doomed(self) -> Location:
+        """The same start, for a node that is going to crash."""
+        return self._replace(unsure=self.lasting)
+
     def next_start(self) -> Location:
         """Where it is in the next phase, if this one goes no further."""
         if self.leave is None:
-            return Location(None, self.role)
-        return Location(self.leave.state, self.role, self.has_output, STOP if self.leave == STOP else None)
+            return Location(None, self.role, lasting=self.lasting)
+        leave = STOP if self.leave == STOP else None
+        return Location(self.leave.state, self.role, self.has_output, leave, lasting=self.lasting)
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,10 @@ class Edge:
     rule: str = ""
     effect: Effect | None = None
     coin: int | None = None  # the value of the common coin, if the rule depends on it
+
+    @property
+    def flips(self) -> tuple[int, ...]:
+        return self.effect.flips if self.effect else ()
 
 
 class Rest(NamedTuple):
@@ -82,16 +97,13 @@ class Automaton:
     starts: list[int]
     edges: list[list[Edge]]  # by source
     rests: list[Rest]  # by location
-    flips_locally: bool
+    can_flip_idly: bool  # a local coin can land so that its rule changes nothing, and be flipped again
     has_choice_at_coin: bool  # a node that can call the coin could also do something else, or read its inbox
     can_be_skipped: bool  # some step is optional, or can only be taken while an ACK is still to come
 
     @cached_property
     def index(self) -> dict[Location, int]:
         return {location: number for number, location in enumerate(self.locations)}
-
-    def doomed(self, start: Location) -> Location:
-        return start._replace(unsure=frozenset())
 
     def start_like(self, start: Location) -> Location:
         """Most questions forget whether a node has output, but some starts are only reached by nodes that have."""
@@ -105,15 +117,21 @@ class Automaton:
     @cached_property
     def later_starts(self) -> frozenset[Location]:
         """The plain starts that a node can be handed by the phase before."""
-        handed = (at.next_start()._replace(has_output=False) for at in self.locations if at.leave)
+        handed = (at.next_start()._replace(has_output=False) for at in self.locations if at.leave or at.lasting)
         return frozenset(map(self.start_like, handed)).intersection(self.plain_starts)
 
     def entries(self, source: int, starts: list[Location]) -> list[Edge]:
         """A late node enters the phase. Its handlers could have sent the same afterwards, so the locations exist."""
         at = self.locations[source]
-        fitting = (start for start in starts if at.is_late and start.role == at.role)
-        targets = (at._replace(state=s.state, has_output=s.has_output, leave=s.leave) for s in fitting)
-        return [Edge(source, self.index[target], "enter", TRUE, frozenset()) for target in targets]
+        fitting = (s for s in starts if at.is_late and s.role == at.role and s.lasting >= at.lasting)
+        targets = (
+            at._replace(state=s.state, has_output=s.has_output, leave=s.leave, lasting=s.lasting) for s in fitting
+        )
+        return [Edge(source, self.index[target], "enter", TRUE, frozenset()) for target in targets if target != at]
+
+    @cached_property
+    def flips_locally(self) -> bool:
+        return any(edge.flips for edges in self.edges for edge in edges)
 
     @cached_property
     def calls_coin(self) -> bool:

@@ -10,7 +10,7 @@ from checker.automaton.graph import Automaton, Location
 from checker.automaton.slicing import Fact, Lens, Slice
 from checker.errors import Unwinding
 from checker.model.properties import Predicate, PropertyFails
-from checker.model.run import HAS_OUTPUT, INPUTS, OUTPUTS, Key
+from checker.model.run import HAS_OUTPUT, INPUTS, NUMBERS, OUTPUT_COUNTS, OUTPUTS, Key
 from checker.model.values import Value
 
 
@@ -54,7 +54,7 @@ def possible_facts(claim: Predicate, keys: Iterable[Key], automaton: Automaton) 
     model = automaton.protocol.model
     facts = set(piece.facts) | {fact for label in piece.labels if label for fact in label.facts}
     facts |= input_facts(model.inputs + sum(model.roles.values(), ())) | before_facts(claim, keys, starts)
-    return {fact for fact in facts if fact[0] in piece.lens.keys}
+    return {fact for fact in facts if fact[0] in piece.lens.keys and fact[0] not in NUMBERS}
 
 
 def input_facts(inputs: Iterable[Value]) -> frozenset[Fact]:
@@ -66,10 +66,15 @@ def before_facts(claim: Predicate, keys: Iterable[Key], starts: Iterable[Locatio
     return frozenset((key, claim.read(state, key[1])) for key in keys if key[0] == "before" for state in states)
 
 
+def counts(keys: Iterable[Key]) -> bool:
+    return not NUMBERS.isdisjoint(keys)
+
+
 def needs_history(keys: Iterable[Key]) -> bool:
     return any(key in (INPUTS, OUTPUTS, HAS_OUTPUT) for key in keys)
 
 
 def watched(keys: Iterable[Key]) -> tuple[Key, ...]:
     """The keys whose answers change within a phase."""
-    return tuple(sorted(key for key in keys if key != INPUTS and key[0] != "before"))
+    fixed = {INPUTS, *NUMBERS} - {OUTPUT_COUNTS}
+    return tuple(sorted(key for key in keys if key not in fixed and key[0] != "before"))

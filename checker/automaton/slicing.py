@@ -20,7 +20,7 @@ from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
 from checker.automaton.guards import Guard
 from checker.automaton.linear import Atom
 from checker.model.properties import Property
-from checker.model.run import CALLED_COIN, HAS_OUTPUT, OUTPUTS, Key
+from checker.model.run import CALLED_COIN, HAS_OUTPUT, OUTPUT_COUNTS, OUTPUTS, Key
 from checker.model.values import State, Value, ordered
 
 Fact = tuple[Key, Value]
@@ -39,6 +39,7 @@ class Lens:
     ends: bool = False  # where each node starts the next phase
     rest: bool = False  # states in which nothing more can happen
     tosses: bool = False  # the moment at which the coin is revealed
+    flips: bool = False  # what each local coin shows
     coarse: bool = False  # try without the guards on all but the last messages, which only adds runs
     entries: frozenset[Location] = frozenset()  # the starts in which a late node can still enter the phase
     enter_after_toss: bool = False  # it does so only once the coin is known
@@ -54,6 +55,12 @@ class RestLabel(NamedTuple):
     is_doomed: bool = False
 
 
+def outputs_in(label: RestLabel | frozenset[Fact] | None) -> list[Value]:
+    """What a node with this label has output, if the lens counts that."""
+    facts = label.facts if isinstance(label, RestLabel) else label or ()
+    return [value for key, value in facts if key == OUTPUT_COUNTS]
+
+
 class Move(NamedTuple):
     """An edge of a slice."""
 
@@ -63,11 +70,12 @@ class Move(NamedTuple):
     facts: frozenset[Fact]
     coin: int | None
     is_toss: bool
+    flips: tuple[int, ...] = ()
 
     @property
     def is_quiet(self) -> bool:
         """It restricts nobody, and no question sees it."""
-        return not (self.acks or self.facts or self.is_toss) and self.coin is None
+        return not (self.acks or self.facts or self.is_toss or self.flips) and self.coin is None
 
 
 class Slice:
@@ -149,7 +157,7 @@ class Slice:
         return not guards.letters_read([(atom,)]) & self.dropped
 
     def _sender(self, at: Location) -> Sender:
-        return Sender(at.acked & self._binding, at.sent & self._read, at.role)
+        return Sender(at.acked & self._binding, (at.sent | at.lasting) & self._read, at.role)
 
     def _read_field(self, state: State, name: str) -> Value:
         assert self.lens.reader is not None
@@ -170,16 +178,19 @@ class Slice:
         if self.lens.ends:
             return at.next_start() if tracks_output else at.next_start()._replace(has_output=False)
         rest = self.automaton.rests[number]
-        if not self.lens.rest or rest.views == guards.FALSE:
+        counted = frozenset((OUTPUT_COUNTS, value) for value in at.outputs if OUTPUT_COUNTS in self.lens.keys)
+        if not self.lens.rest:
+            return counted or None
+        if rest.views == guards.FALSE:
             return None
-        sent = at.sent & self._read_at_rest
+        sent = (at.sent | at.lasting) & self._read_at_rest
         if at.unsure is not None:
             return RestLabel(rest, Sender(sent - at.unsure, sent, at.role), False, False, frozenset(), is_doomed=True)
         facts: set[Fact] = {(HAS_OUTPUT, at.has_output)} if tracks_output else set()
         if at.state is not None:
             facts |= {(key, self._read_field(at.state, key[1])) for key in self.lens.keys if key[0] == "final"}
         is_silent = tracks_output and not at.has_output and at.leave in (None, STOP)
-        return RestLabel(rest, Sender(sent, sent, at.role), at.is_waiting, is_silent, frozenset(facts))
+        return RestLabel(rest, Sender(sent, sent, at.role), at.is_waiting, is_silent, counted | facts)
 
     def _move(self, edge: Edge) -> Move | None:
         facts = self._facts[edge.target] - self._facts[edge.source]
@@ -193,8 +204,8 @@ class Slice:
             facts |= {(fired(edge.rule), True)}
         if edge.coin is not None and CALLED_COIN in self.lens.keys:
             facts |= {(CALLED_COIN, True)}
-        acks = edge.acks & self._binding
-        return Move(edge.target, self._guard(edge.guard), acks, facts, edge.coin, edge.kind == "toss")
+        acks, flips = edge.acks & self._binding, edge.flips if self.lens.flips else ()
+        return Move(edge.target, self._guard(edge.guard), acks, facts, edge.coin, edge.kind == "toss", flips)
 
     def _partition(self, looks: list[tuple[Sender, Hashable]]) -> tuple[list[int], list[dict[Move, None]]]:
         # Guards and sets are slow to hash, so the refinement works on numbers that stand for them.

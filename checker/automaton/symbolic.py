@@ -48,9 +48,9 @@ class RulePath:
     sent: dict[int, bool]  # what it assumes about the node's own broadcasts
     acked: dict[int, bool]
     coin: int | None
-    flips_locally: bool
     effect: Effect | None  # None if it raises
     sends: tuple[int, ...]  # with repeats
+    stopped: bool | None = None  # what a handler assumes about its node
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class SymbolicExecution(Execution):
         self.sent: dict[int, bool] = {}
         self.acked: dict[int, bool] = {}
         self.coin: int | None = None
-        self.flips_locally = False
+        self.stopped: bool | None = None
         self.subsets = 0
 
     def follow(self, state: State) -> RulePath | None:
@@ -112,7 +112,7 @@ class SymbolicExecution(Execution):
         except RuleRaised:
             effect = None
         sends = tuple(self.letter(message, self.rule.where) for message in self.sends)
-        return RulePath(tuple(self.forker.atoms), self.sent, self.acked, self.coin, self.flips_locally, effect, sends)
+        return RulePath(tuple(self.forker.atoms), self.sent, self.acked, self.coin, effect, sends, self.stopped)
 
     def letter(self, message: Message, where: str | None = None) -> int:
         return self.alphabet.letter(message, where)
@@ -172,7 +172,6 @@ class SymbolicExecution(Execution):
         return self.coin
 
     def local_coin(self) -> int:
-        self.flips_locally = True
         return self.forker.fork("local coin", 2)
 
     def has_sent(self, message: Message) -> bool:
@@ -186,6 +185,11 @@ class SymbolicExecution(Execution):
         if letter not in answers:
             answers[letter] = bool(self.forker.fork((question, letter), 2))
         return answers[letter]
+
+    def has_stopped(self) -> bool:
+        if self.stopped is None:
+            self.stopped = bool(self.forker.fork("stopped", 2))
+        return self.stopped
 
     def has_role(self, role: str) -> bool:
         return role == self.role

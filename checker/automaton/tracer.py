@@ -190,10 +190,11 @@ def _by_outcome(paths: list[RulePath]) -> dict[Hashable, list[list[Atom]]]:
     cases: dict[Hashable, list[list[Atom]]] = defaultdict(list)
     for path in paths:
         atoms = list(path.atoms)
-        for question, answers in (("sent", path.sent), ("has ack", path.acked)):
+        stopped = {} if path.stopped is None else {0: path.stopped}
+        for question, answers in (("sent", path.sent), ("has ack", path.acked), ("stopped", stopped)):
             for letter, truth in answers.items():
                 atom = Atom((((question, letter), 1),), -1)
                 atoms.append(atom if truth else atom.negated())
         effect = path.effect and (path.effect.state, frozenset(path.effect.outputs), path.effect.leave)
-        cases[effect, tuple(sorted(path.sends)), path.coin, path.flips_locally].append(atoms)
+        cases[effect, tuple(sorted(path.sends)), path.coin, path.effect and path.effect.flips].append(atoms)
     return cases

@@ -43,12 +43,19 @@ def check_instance(
             instance.protocol.property_named(name)
         claim_folder(budget.options.checkpoint, instance, phases, budget)
     claims = instance.model.properties
-    left_out = [name for name, claim in claims.items() if not claim.fits_a_grid]
-    if engine != "explicit" or names or len(left_out) in (0, len(claims)):
+    left_out = {name: why for name, claim in claims.items() if (why := _why_left_out(claim, instance, engine))}
+    if names or len(left_out) in (0, len(claims)):
         return inquire(afresh, names, out)
     result = inquire(afresh, [name for name in claims if name not in left_out], out)
-    notes = [f"{name} was not checked: a grid does not reach the last round; use --engine z3" for name in left_out]
+    notes = [f"{name} was not checked: {why}" for name, why in left_out.items()]
     return replace(result, warnings=(*result.warnings, *notes))
+
+
+def _why_left_out(claim: Property, instance: Instance, engine: str) -> str:
+    """Unless the user names it."""
+    if claim.assume and not instance.protocol.meets(claim.assume, instance.n, instance.f):
+        return f"it is only claimed for {claim.assume}; -p {claim.name} checks it all the same"
+    return "a grid does not reach the last round; use --engine z3" * (engine == "explicit" and not claim.fits_a_grid)
 
 
 class Check(Inquiry):
@@ -156,7 +163,7 @@ class _Attempts:
             except Undecided as doubt:
                 doubts.append(str(doubt))
                 continue
-            if not finding.caveat:
+            if not finding.may_widen:
                 return finding
             only_rigid = finding
         if only_rigid:
@@ -169,7 +176,7 @@ class _Attempts:
             finding = self._prove(claim)
         except Undecided:
             return None
-        return None if finding.caveat else finding
+        return None if finding.may_widen else finding
 
     def _prove(self, claim: Property) -> Finding:
         return self._with(self.symbolic, claim)

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from checker.budget import Budget
@@ -35,7 +35,9 @@ def prove_protocol(
     phases: int | None = None,
     out: Path | None = None,
 ) -> Report:
-    return inquire(partial(Prove, protocol, assumption, phases, budget), names, out)
+    """A property's own condition narrows the assumption, unless the user gives both a name and an assumption."""
+    inquiry = Prove if names and assumption else _EachWhereClaimed
+    return inquire(partial(inquiry, protocol, assumption, phases, budget), names, out)
 
 
 class Prove(Inquiry):
@@ -60,7 +62,7 @@ class Prove(Inquiry):
             if not found:
                 raise
             return found
-        if finding.caveat:
+        if finding.may_widen:
             with suppress(OutOfBudget):
                 finding = self._smallest_violation(claim, None, _STATES_FOR_AN_OVERLAP) or finding
         is_fewer = finding.verdict == "holds" and self.protocol.has_fewer_faults
@@ -82,6 +84,34 @@ class Prove(Inquiry):
             if finding and finding.verdict == "violated":
                 return finding
         return None
+
+
+class _EachWhereClaimed(Prove):
+    @cached_property
+    def _narrower(self) -> dict[str, Prove]:
+        return {}
+
+    def decide(self, claim: Property) -> Finding:
+        if claim.assume is None:
+            return super().decide(claim)
+        if claim.assume not in self._narrower:
+            both = " and ".join(
+                f"({part})" if " or " in part.lower() else part for part in (self.assumption, claim.assume)
+            )
+            try:
+                self._narrower[claim.assume] = Prove(self.protocol, both, self.phases, self.budget)
+            except ByzcheckError as error:
+                raise Undecided(str(error)) from None
+        return self._narrower[claim.assume].decide(claim)
+
+    def gaps(self, passed: Sequence[Property]) -> list[Gap]:
+        gaps = super().gaps(plain) if (plain := [claim for claim in passed if claim.assume is None]) else []
+        for condition in dict.fromkeys(claim.assume for claim in passed if claim.assume):
+            own = [claim for claim in passed if claim.assume == condition]
+            if condition not in self._narrower:  # an earlier inquiry gave the pass
+                self.decide(own[0])
+            gaps += [gap for gap in self._narrower[condition].gaps(own) if gap.empties]
+        return gaps
 
 
 def _attempt(decide: Callable[[], Finding], budget: Budget, states: int) -> Finding | None:

@@ -16,7 +16,8 @@ from checker.text import listed_names
 
 
 def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
-    """The named properties, or all of them."""
+    """The named properties, or all that have no condition of their own."""
+    names = names or [name for name, claim in protocol.model.properties.items() if claim.assume is None]
     names = listed_names(names, protocol.model.properties)
     claims = [protocol.property_named(name) for name in dict.fromkeys(names or protocol.model.properties)]
     claims.sort(key=lambda claim: claim.cost)

@@ -86,10 +86,12 @@ def _odds(instance: Instance, budget: Budget, phases: int | None, out: Path | No
         if found.verdict == "violated":
             where = scope(instance.protocol, instance, *engine.coverage(claim, instance.protocol.round_rigid))
             return Worst(where, expected_phases="infinite", reason=found.reason, counterexample=found.counterexample)
-    if engine.automaton.flips_locally or not engine.automaton.has_phases:
-        raise Undecided("it terminates, but odds are only computed for models with phases and no local coins")
+    if engine.automaton.can_flip_idly or not engine.automaton.has_phases:
+        raise Undecided(
+            "it terminates, but odds are only computed for models with phases, in which each flip changes something"
+        )
 
-    is_rigid = any(finding.narrowed for finding in findings)
+    is_rigid = engine.automaton.flips_locally or any(finding.narrowed for finding in findings)
     delay = Delay(phases or _PHASES_SHOWN, {}, {})
     for engine in engines:
         delay.add(engine, with_overlap=engine.overlap_matters(claim) and not is_rigid)

@@ -20,6 +20,8 @@ _MOST_FACTS = 8
 
 def few_nodes_show_it(claim: kinds.Predicate, keys: tuple[Key, ...], automaton: Automaton, nodes: int) -> bool:
     """One node shows each fact. Some facts must make the property false, whichever of the others remain."""
+    if questions.counts(keys):
+        return False
     facts = list(questions.possible_facts(claim, keys, automaton))
     if len(facts) > _MOST_FACTS:
         return len(facts) <= nodes

@@ -20,7 +20,7 @@ from checker.finding import Finding
 from checker.model import properties as kinds
 from checker.model.instance import Instance, Protocol
 from checker.model.properties import Property
-from checker.model.run import HAS_OUTPUT, OUTPUTS, Key
+from checker.model.run import HAS_OUTPUT, OUTPUT_COUNTS, OUTPUTS, Key
 from checker.reference.shrink import shrink
 from checker.scope import scope
 from checker.trace.steps import Trace
@@ -29,6 +29,7 @@ T = TypeVar("T")
 _STATES_FOR_GOALS = 2_000_000
 RIGID = "round-rigid: the adversary finishes a phase before it learns the next coin"
 _ONLY_RIGID = "is only shown for a round-rigid adversary: with overlapping phases there is neither a proof nor a run"
+_LUCK = "is only shown for a round-rigid adversary, since it rests on local coins"
 
 
 class FiniteEngine(Engine):
@@ -55,6 +56,10 @@ class FiniteEngine(Engine):
         return None
 
     @abstractmethod
+    def unlucky_run(self, claim: kinds.Termination) -> Trace | None:
+        """A round-rigid counterexample in which local coins are left to chance. `counterexample` lets them be picked."""
+
+    @abstractmethod
     def raising_run(self) -> Trace | None:
         """A run to an exception in a rule. The other questions assume that there is none."""
 
@@ -74,12 +79,17 @@ class FiniteEngine(Engine):
             return self.violated(shrink(trace, self.budget))
         self._none_raises = True
         claim.check_phases(self.automaton.has_phases)
+        needs_luck = False
         try:
             trace, is_rigid = self._in_widest_scope(claim)
         except Undecided:
-            if isinstance(claim, kinds.Termination) and self.automaton.flips_locally:
-                raise Undecided("it may rest on local coins, which the analysis hands to the adversary") from None
-            raise
+            if not (
+                isinstance(claim, kinds.Termination) and self.automaton.flips_locally and self.automaton.has_phases
+            ):
+                raise
+            if self.automaton.can_flip_idly:
+                raise Undecided("it may rest on a local coin that can be flipped again and again") from None
+            trace, is_rigid, needs_luck = self.unlucky_run(claim), True, True
         if trace:
             finding = self.violated(shrink(trace, self.budget))
             if isinstance(claim, kinds.Progress) and not any(at.leave for at in self.automaton.locations):
@@ -93,7 +103,8 @@ class FiniteEngine(Engine):
             scope(self.protocol, self.sizes, *self.coverage(claim, is_rigid)),
             engine=self.name,
             narrowed=is_rigid or is_bounded,
-            caveat=_ONLY_RIGID if is_rigid and not self.protocol.round_rigid else "",
+            caveat=(_LUCK if needs_luck else _ONLY_RIGID) if is_rigid and not self.protocol.round_rigid else "",
+            may_widen=is_rigid and not needs_luck and not self.protocol.round_rigid,
         )
 
     def overlap_matters(self, claim: Property) -> bool:
@@ -121,7 +132,9 @@ class FiniteEngine(Engine):
         if not self.automaton.has_phases:
             return ["all inputs"]
         extent = claim.extent(self.phases, self.protocol.coin)
-        if not self.overlap_matters(claim):
+        if isinstance(claim, kinds.Termination) and not self.automaton.calls_coin and self.automaton.flips_locally:
+            extent = "the adversary sees each local coin as it lands"
+        if not self.overlap_matters(claim) and not is_rigid:
             return ["all inputs", extent]
         return ["all inputs", extent, RIGID if is_rigid else "phases may overlap"]
 
@@ -132,6 +145,8 @@ class FiniteEngine(Engine):
 
     def with_keys(self, claim: kinds.Predicate, question: Callable[[tuple[Key, ...]], T]) -> T:
         while True:
+            if OUTPUT_COUNTS in self.keys_of(claim):
+                claim.check_count_of_outputs(self.automaton.has_phases)
             try:
                 return question(self.keys_of(claim))
             except questions.NeedsKey as needed:

@@ -55,7 +55,7 @@ class Engine(ABC):
             finding = self.decide(claim)
         except Undecided:
             return False
-        return finding.verdict == "holds" and not finding.caveat
+        return finding.verdict == "holds" and not finding.may_widen
 
     def gaps(self, passed: Sequence[Property]) -> list[Gap]:
         """Rules that never fire, goals that are never met, and why some of the passes say nothing."""

@@ -26,6 +26,8 @@ Spot = tuple[CodeType, int]
 
 def never_tested(claim: Predicate, keys: tuple[Key, ...], possible: set[Fact]) -> Predicate | None:
     """A property that is false just where the claim is put to the test. None if it has no premise to be seen."""
+    if questions.counts(keys):
+        return _never_concluded(claim)
     if len(possible) > _MOST_FACTS:
         return None
     cases = [frozenset(case) for size in range(len(possible) + 1) for case in itertools.combinations(possible, size)]
@@ -58,10 +60,37 @@ def never_tested(claim: Predicate, keys: tuple[Key, ...], possible: set[Fact]) -
     return replace(claim, name=f"premise of {claim.name}", function=is_untested)
 
 
+def _never_concluded(claim: Predicate) -> Predicate | None:
+    """Numbers have too many cases for a table, so this one watches the property in each run."""
+    tests = list(_last_tests(getattr(claim.function, "__code__", None)))
+    if not tests:
+        return None
+    conclusion = max(tests, key=lambda spot: list(spot[0].co_positions())[spot[1] // 2][1::2])
+
+    def is_untested(run: Run) -> bool:
+        spots: set[Spot] = set()
+        _following(claim, run, spots)
+        return conclusion not in spots
+
+    return replace(claim, name=f"premise of {claim.name}", function=is_untested)
+
+
 def _watched(claim: Predicate, keys: tuple[Key, ...], facts: frozenset[Fact]) -> tuple[bool, list[Key], set[Spot]]:
     """The property's truth, what it asks in order, and the instructions of its own that it gets to."""
     asked: dict[Key, None] = {}
     spots: set[Spot] = set()
+
+    def traced(run: Run) -> bool:
+        def answer(key: Key) -> frozenset[Any]:
+            asked[key] = None
+            return ask(run, key)
+
+        return _following(claim, Run(answer), spots)
+
+    return questions.evaluate(replace(claim, function=traced), keys, facts), list(asked), spots
+
+
+def _following(claim: Predicate, run: Run, spots: set[Spot]) -> bool:
     own = set(_nested(getattr(claim.function, "__code__", None)))
 
     def follow(frame: FrameType, *_: Any) -> Callable[..., Any] | None:
@@ -71,20 +100,13 @@ def _watched(claim: Predicate, keys: tuple[Key, ...], facts: frozenset[Fact]) ->
         spots.add((frame.f_code, frame.f_lasti))
         return follow
 
-    def traced(run: Run) -> bool:
-        def answer(key: Key) -> frozenset[Any]:
-            asked[key] = None
-            return ask(run, key)
-
-        previous = sys.gettrace()
-        sys._getframe().f_trace_opcodes = True  # Python 3.12 sends no opcodes unless some frame asked beforehand
-        sys.settrace(follow)
-        try:
-            return claim.function(Run(answer))
-        finally:
-            sys.settrace(previous)
-
-    return questions.evaluate(replace(claim, function=traced), keys, facts), list(asked), spots
+    previous = sys.gettrace()
+    sys._getframe().f_trace_opcodes = True  # Python 3.12 sends no opcodes unless some frame asked beforehand
+    sys.settrace(follow)
+    try:
+        return claim.function(run)
+    finally:
+        sys.settrace(previous)
 
 
 def _nested(code: CodeType | None) -> Iterator[CodeType]:

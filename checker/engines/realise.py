@@ -74,9 +74,9 @@ def play(world: World, plan: Plan | None, phase: int, budget: Budget) -> Path:
     if plan is None:
         return Path(())
     automaton = plan.slice.automaton
-    starts, doomed = [start_of(world, phase, node) for node in world.nodes], list(plan.doomed)
+    starts, doomed = [start_of(world, phase, node, automaton.messages) for node in world.nodes], list(plan.doomed)
     for node in reversed(world.nodes):
-        if (twin := automaton.doomed(starts[node])) in doomed:
+        if (twin := starts[node].doomed()) in doomed:
             starts[node] = doomed.pop(doomed.index(twin))
     at = [automaton.index.get(start, -1) for start in starts]
     if -1 in at or doomed:
@@ -84,9 +84,14 @@ def play(world: World, plan: Plan | None, phase: int, budget: Budget) -> Path:
     stem = _stretch(plan, at, Branch(plan.moves, plan.then, plan.branches))
     runs = list(stem.runs())
     timelines = [_timeline(automaton, run, end if plan.ends_at_rest else []) for run, end, _ in runs]
+    for timeline in timelines:
+        timeline.sent |= {Copy(node, letter): 0 for node, start in enumerate(starts) for letter in start.lasting}
+    forks = [2 * shared + 1 + _is_flip(run[shared:]) for run, _, shared in runs]
     due: list[list[tuple[Fraction, Copy, int]]] = [[] for _ in runs]
     for node in world.nodes:
-        found = arrivals(world.instance, world.roles, node, timelines, [2 * shared + 1 for *_, shared in runs], budget)
+        inbox = world.part(phase, node).inbox
+        had = [Copy(sender, automaton.messages.index(got)) for sender, got in inbox if got in automaton.messages]
+        found = arrivals(world.instance, world.roles, node, timelines, forks, had, budget)
         if found is None:
             raise Spurious
         for queue, times in zip(due, found, strict=True):
@@ -96,14 +101,17 @@ def play(world: World, plan: Plan | None, phase: int, budget: Budget) -> Path:
         player = _Player(world, phase, automaton, [entry for entry in due[0] if entry[0] >= since])
         steps, end = player.play(stretch.events, offset), offset + len(stretch.events)
         if stretch.branches:
-            steps += player.deliver_before(2 * end + 1)
-            branches = (steps_of(branch, world.copy(), end, 2 * end + 1) for branch in stretch.branches)
+            fork = 2 * end + 1 + _is_flip(stretch.branches[0].events)
+            steps += player.deliver_before(fork)
+            branches = (steps_of(branch, world.copy(), end, fork) for branch in stretch.branches)
             return Path(tuple(steps), tuple(branches))
         due.pop(0)
         ends = [automaton.locations[number] for number in stretch.at]
         crashing = [n for n, at in enumerate(ends) if at.is_doomed or (plan.late_crash and not at.leave)]
         steps += player.crash(crashing)
         steps += player.come_to_rest() if plan.ends_at_rest else []
+        if plan.is_loop_entry or (stretch.then and stretch.then.is_loop_entry):
+            steps += player.deliver_owed(phase + 1)  # lasting messages, which a loop cannot hold back for ever
         rest = play(world, stretch.then, phase + 1, budget)
         return Path((*steps, *rest.steps), rest.branches)
 
@@ -111,12 +119,17 @@ def play(world: World, plan: Plan | None, phase: int, budget: Budget) -> Path:
     return replace(path, steps=(Loop(phase), *path.steps)) if plan.is_loop_entry else path
 
 
-def start_of(world: World, phase: int, node: int) -> Location:
+def start_of(world: World, phase: int, node: int, messages: Sequence[Message] = ()) -> Location:
     role = next((role for role, holder in world.roles.items() if holder == node), None)
-    state = world.part(phase, node).state
+    state, lasting = world.part(phase, node).state, frozenset(map(messages.index, world.broadcasts(phase, node)))
     if state is None and node not in world.stopped:
-        return Location(None, role)
-    return Location(state, role, (node in world.outputs), STOP if state is None else None)
+        return Location(None, role, lasting=lasting)
+    return Location(state, role, (node in world.outputs), STOP if state is None else None, lasting=lasting)
+
+
+def _is_flip(events: Sequence[Event]) -> bool:
+    """Runs that part at a local coin share the inbox of its rule too."""
+    return bool(events and not isinstance(events[0], int) and events[0][1].flips)
 
 
 def _stretch(plan: Plan, at: list[int], branch: Branch) -> _Stretch:
@@ -128,6 +141,14 @@ def _stretch(plan: Plan, at: list[int], branch: Branch) -> _Stretch:
         events += branches[0].events[:toss]
         for each in branches:
             del each.events[:toss]
+    elif branch.branches and branch.branches[0].moves and branch.branches[0].moves[0][1].flips:
+        while all(each.events[0] == branches[0].events[0] for each in branches):
+            events.append(branches[0].events[0])
+            for each in branches:
+                del each.events[0]
+        heads = [each.events[0] for each in branches]
+        if len({(h[0], h[1].rule, h[1].guard, h[1].acks) for h in heads if not isinstance(h, int)}) > 1:
+            raise Spurious  # the outcomes are not those of one flip
     return _Stretch(events, at, branch.then, branches)
 
 
@@ -210,9 +231,11 @@ class _Player:
         self.due = [entry for entry in self.due if entry[2] not in nodes]
         return self._take(Crash(self.phase, node) for node in nodes if node not in self.world.crashed)
 
+    def deliver_owed(self, phase: int) -> list[Step]:
+        return self._take([Deliver(self.phase, *sent) for sent in sorted(self.world.owed(phase), key=sort_key)])
+
     def come_to_rest(self) -> list[Step]:
-        steps = self.deliver_before(float("inf"))
-        steps += self._take([Deliver(self.phase, *sent) for sent in sorted(self.world.owed(self.phase), key=sort_key)])
+        steps = self.deliver_before(float("inf")) + self.deliver_owed(self.phase)
         for node in self.world.survivors:
             part = self.world.part(self.phase, node)
             steps += self._take([Ack(self.phase, node, m) for m in sorted(part.sent - part.acked, key=sort_key)])

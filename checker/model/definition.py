@@ -42,6 +42,7 @@ class Model:
         start: Callable[[Any], Any],
         messages: Iterable[type],
         inputs: Iterable[Value] | Domain,
+        lasting: Iterable[type] = (),
         network: str = "plain",
         adversary: str = "byzantine",
         knows_n: bool = False,
@@ -52,7 +53,8 @@ class Model:
         last_phase: Callable[[Any], int] | None = None,
     ) -> None:
         self._start = start
-        self._messages = {kind.__name__: kind for kind in messages}
+        self._lasting = tuple(lasting)
+        self._messages = {kind.__name__: kind for kind in (*messages, *self._lasting)}
         self._is_numeric = inputs is REALS
         self._inputs = () if isinstance(inputs, Domain) else _input_values(inputs)
         self._network = network
@@ -88,23 +90,23 @@ class Model:
         self._add_rule(function, ("inbox", "p"))
         return function
 
-    def always(self, name: str) -> Callable[[Check], Check]:
+    def always(self, name: str, *, assume: str | None = None) -> Callable[[Check], Check]:
         """A property that must be true at every moment."""
-        return self._predicate(kinds.Always, name)
+        return self._predicate(kinds.Always, name, assume)
 
-    def in_the_end(self, name: str) -> Callable[[Check], Check]:
+    def in_the_end(self, name: str, *, assume: str | None = None) -> Callable[[Check], Check]:
         """A property that must be true when all is delivered and no rule can fire."""
-        return self._predicate(kinds.InTheEnd, name)
+        return self._predicate(kinds.InTheEnd, name, assume)
 
     def sometimes(self, name: str) -> Callable[[Check], Check]:
         """A goal that some run should meet. One that none meets is reported."""
         return self._predicate(kinds.Goal, name)
 
-    def progress(self, name: str = "progress") -> None:
-        self._declare(kinds.Progress, name, "No fault-free node is ever stuck in a phase.")
+    def progress(self, name: str = "progress", *, assume: str | None = None) -> None:
+        self._declare(kinds.Progress, name, "No fault-free node is ever stuck in a phase.", assume=assume)
 
-    def termination(self, name: str = "termination") -> None:
-        self._declare(kinds.Termination, name, "Every fault-free node outputs with probability 1.")
+    def termination(self, name: str = "termination", *, assume: str | None = None) -> None:
+        self._declare(kinds.Termination, name, "Every fault-free node outputs with probability 1.", assume=assume)
 
     def binding(self, field: str, name: str = "binding") -> None:
         self._declare(kinds.Binding, name, f"Once the coin is called, at most one value can become {field}.", field)
@@ -142,8 +144,8 @@ class Model:
                 raise ModelError(f"message {kind.__name__} is not a dataclass", "add @dataclass(frozen=True)")
         if self._is_numeric != (self._value is not None) or (self._last_phase and not self._is_numeric):
             raise ModelError("value and last_phase go with inputs=REALS", "value names the field that holds the number")
-        if self._is_numeric and self._roles:
-            raise ModelError("a model with inputs=REALS cannot have roles")
+        if self._is_numeric and (self._roles or self._lasting):
+            raise ModelError("a model with inputs=REALS cannot have roles or lasting messages")
         for name, default in self._parameters.items():
             if name in ("n", "f") or not name.isidentifier() or name.startswith("_"):
                 raise ModelError(f"{name!r} cannot be the name of a parameter")
@@ -178,18 +180,22 @@ class Model:
             raise ModelError(f"there are two rules named {rule.name}", where=rule.where)
         self._rules[rule.name] = rule
 
-    def _predicate(self, kind: type[kinds.Predicate], name: str) -> Callable[[Check], Check]:
+    def _predicate(self, kind: type[kinds.Predicate], name: str, assume: str | None = None) -> Callable[[Check], Check]:
         if not isinstance(name, str):
             raise ModelError("a property needs a name", 'write @model.always("agreement")')
 
         def register(function: Check) -> Check:
-            self._declare(kind, name, first_line(function.__doc__), function)
+            self._declare(kind, name, first_line(function.__doc__), function, assume=assume)
             return function
 
         return register
 
-    def _declare(self, kind: Callable[..., kinds.Property], name: str, summary: str, *details: Any) -> None:
-        declared = kind(name, summary, model_line(traceback.extract_stack()), *details)
+    def _declare(
+        self, kind: Callable[..., kinds.Property], name: str, summary: str, *details: Any, assume: str | None = None
+    ) -> None:
+        if assume is not None:
+            self._parse(assume, condition=True)
+        declared = kind(name, summary, model_line(traceback.extract_stack()), *details, assume=assume)
         if self._clashes(self._properties.get(name) or self._goals.get(name), declared.where):
             raise ModelError(f"there are two properties named {name!r}")
         if declared.over_reals not in (None, self._is_numeric):
@@ -230,6 +236,7 @@ def describe(model: Model, modules: Iterable[ModuleType] = ()) -> Description:
     return Description(
         start=model._start,
         messages=_frozen(model._messages),
+        lasting=model._lasting,
         inputs=model._inputs,
         is_numeric=model._is_numeric,
         network=model._network,

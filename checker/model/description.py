@@ -40,6 +40,7 @@ class Description:
 
     start: Callable[[Value], State]
     messages: Mapping[str, type]
+    lasting: tuple[type, ...]
     inputs: tuple[Value, ...]
     is_numeric: bool  # the inputs are all real numbers
     network: str

@@ -40,6 +40,7 @@ class Effect:
     sends: tuple[Message, ...]
     outputs: tuple[Value, ...]
     leave: Leave | None
+    flips: tuple[int, ...] = ()  # what its local coins showed
 
 
 def current() -> Execution:
@@ -57,6 +58,7 @@ class Execution(Reader):
         self.sends: list[Message] = []
         self.outputs: list[Value] = []
         self.has_flipped = False
+        self.flips: list[int] = []
 
     def run(self, state: State) -> Effect | None:
         """What the rule does, or None if it must wait."""
@@ -85,7 +87,10 @@ class Execution(Reader):
     def _effect(self, state: State, result: Any) -> Effect:
         where = self.rule.where
         leave = result if isinstance(result, Leave) else None
+        fleeting = [message for message in self.sends if type(message) not in self.model.lasting]
         if self.rule.is_handler:
+            if len(fleeting) < len(self.sends):
+                raise ModelError(f"handler {self.rule.name} broadcasts a lasting message", "use @model.rule", where)
             if result is not None or self.outputs:
                 raise ModelError(f"handler {self.rule.name} may only broadcast", "use @model.rule for the rest", where)
         elif result is None:
@@ -95,10 +100,10 @@ class Execution(Reader):
             state = result
         elif leave.how == "next":
             check_record(leave.state, "the node's state", where)
-            if self.sends:
+            if fleeting:
                 raise ModelError("a rule broadcasts and leaves the phase at once", "split it into two rules", where)
         if self.model.is_numeric and (self.outputs or (leave and leave.how == "stop")):
             raise ModelError("a model over REALS cannot call output or stop", "it outputs after last_phase", where)
         for value in self.outputs:
             check_value(value, "an output", where)
-        return Effect(state, tuple(dict.fromkeys(self.sends)), tuple(self.outputs), leave)
+        return Effect(state, tuple(dict.fromkeys(self.sends)), tuple(self.outputs), leave, tuple(self.flips))

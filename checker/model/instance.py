@@ -200,6 +200,11 @@ class Instance:
         return self.n - self.faulty
 
     @property
+    def sizes(self) -> dict[str, int]:
+        """What a property may ask."""
+        return {"n": self.n, "f": self.f, "faulty": self.faulty}
+
+    @property
     def fault_counts(self) -> range:
         """How many nodes may be faulty, the most first."""
         return range(self.faulty, -1 if self.protocol.faulty is None else self.faulty - 1, -1)

@@ -70,6 +70,9 @@ class Reader(ABC):
     @abstractmethod
     def has_ack(self, message: Message) -> bool: ...
 
+    def has_stopped(self) -> bool:
+        raise self.refuse(ModelError("stopped() has no meaning in this kind of model"))
+
     @abstractmethod
     def has_role(self, role: str) -> bool: ...
 

@@ -45,6 +45,12 @@ def acked(message: object) -> bool:
     return execution.has_ack(message)
 
 
+def stopped() -> bool:
+    """Whether this node has returned `stop()` in this phase. It is for handlers, which run on unless they ask."""
+    execution = current()
+    return execution.rule.is_handler and execution.has_stopped()
+
+
 def has_role(role: str) -> bool:
     execution = current()
     check_role(execution, role)
@@ -78,7 +84,9 @@ def common_coin() -> int:
 
 def local_coin() -> int:
     """A fresh private random bit."""
-    return _flip("local_coin", must_come_first=False).local_coin()
+    execution = _flip("local_coin", must_come_first=False)
+    execution.flips.append(execution.local_coin())
+    return execution.flips[-1]
 
 
 def output(value: object) -> None:

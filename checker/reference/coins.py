@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 
 from checker.model.description import Rule
-from checker.model.execution import Effect
+from checker.model.execution import Effect, RuleRaised
 from checker.reference.configuration import IllegalStep
 from checker.reference.rules import CoinNotTossed, ConcreteExecution, outcomes
 from checker.reference.world import World
-from checker.trace.steps import Coin, Fire, Path
+from checker.trace.steps import Coin, Fire, Path, Step
 
 
 def a_caller_goes_on(world: World, phase: int, branches: tuple[Path, ...]) -> bool:
@@ -50,10 +50,30 @@ def _goes_on(world: World, path: Path, call: Fire, rule: Rule, effects: set[Effe
     return True
 
 
+def answers_every_flip(world: World, steps: Sequence[Step | None]) -> bool:
+    """Whether these are one step of one node, and differ in its local coins so that every outcome is among them."""
+    fires = [step for step in steps if isinstance(step, Fire)]
+    if len(fires) < len(steps) or len({(step.phase, step.node, step.rule) for step in fires}) != 1:
+        return False
+    for step in fires:
+        try:
+            world.copy().apply(step)
+        except IllegalStep:
+            return False
+        execution = ConcreteExecution(world, step.phase, step.node, world.instance.model.rules[step.rule], step.choices)
+        with suppress(RuleRaised):
+            execution.run(world.part(step.phase, step.node).state)
+        for place in (len(step.choices) - from_last for from_last in execution.flip_places):
+            other_way = (*step.choices[:place], 1 - step.choices[place])
+            if not any(other.choices[: place + 1] == other_way for other in fires):
+                return False
+    return True
+
+
 class Situation:
     """A world whose newest phase is untouched, up to the names of the nodes and the number of that phase.
 
-    Phases that every node has left play no part, since no rule reads another phase's messages.
+    Phases that every node has left play no part, since no rule reads another phase's messages, lasting ones aside.
     """
 
     def __init__(self, world: World) -> None:
@@ -71,8 +91,9 @@ class Situation:
         self.nodes |= {node: ("crashed", role_of.get(node)) for node in world.crashed}
         for node in world.survivors:
             parts = tuple(world.part(phase, node)._replace(inbox=()) for phase in phases)
-            self.nodes[node] = world.part(newest, node).state, node in world.outputs, role_of.get(node), parts
-            for phase in phases:
+            state, lasting = world.part(newest, node).state, frozenset(world.broadcasts(newest, node))
+            self.nodes[node] = state, node in world.outputs, role_of.get(node), parts, lasting
+            for phase in (*phases, newest):
                 for position, (sender, message) in enumerate(world.part(phase, node).inbox):
                     self.arrivals.setdefault((sender, node), []).append((newest - phase, position, message))
 

@@ -35,6 +35,7 @@ class Configuration:
         self.last_sent: dict[
             int, tuple[int, frozenset[Message]]
         ] = {}  # node: the phase and messages, if crashes matter
+        self.kept: dict[int, tuple[tuple[int, int, Message], ...]] = {}  # node: (first phase, sender, lasting message)
         self.outputs: dict[int, dict[Any, int]] = {}  # node: each of its outputs, with the first phase that has it
         self.phases = 1  # how many some node has entered
         self.phase_word = "round" if instance.model.is_numeric else "phase"
@@ -49,11 +50,26 @@ class Configuration:
         twin = copy.copy(self)
         twin.parts, twin.coins = dict(self.parts), dict(self.coins)
         twin.movers, twin.stopped, twin.outputs = dict(self.movers), dict(self.stopped), dict(self.outputs)
-        twin.last_sent = dict(self.last_sent)
+        twin.last_sent, twin.kept = dict(self.last_sent), dict(self.kept)
         return twin
 
     def part(self, phase: int, node: int) -> Part:
+        if node in self.kept and (phase, node) not in self.parts:
+            return Part(inbox=tuple((sender, got) for since, sender, got in self.kept[node] if since <= phase))
         return self.parts.get((phase, node), _UNTOUCHED)
+
+    def is_lasting(self, message: Message) -> bool:
+        return type(message) in self.instance.model.lasting
+
+    def broadcasts(self, phase: int, node: int) -> dict[Message, int]:
+        """The node's messages that count in the phase, each with the phase in which it first sent it."""
+        earlier = reversed(range(phase) if self.instance.model.lasting else ())
+        lasting = {m: since for since in earlier for m in self.part(since, node).sent if self.is_lasting(m)}
+        return dict.fromkeys(self.part(phase, node).sent, phase) | lasting
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return self.instance.sizes
 
     @property
     def survivors(self) -> list[int]:
@@ -61,12 +77,10 @@ class Configuration:
 
     def in_flight(self, phase: int) -> Iterator[tuple[int, int, Message]]:
         """(sender, receiver, message) for every fault-free message that has not arrived."""
+        sent = [(sender, message) for sender in self.nodes for message in self.broadcasts(phase, sender)]
         for receiver in self.survivors:
             arrived = set(self.part(phase, receiver).inbox)
-            for sender in self.nodes:
-                for message in self.part(phase, sender).sent:
-                    if (sender, message) not in arrived:
-                        yield sender, receiver, message
+            yield from ((sender, receiver, message) for sender, message in sent if (sender, message) not in arrived)
 
     def owed(self, phase: int) -> Iterator[tuple[int, int, Message]]:
         """What is in flight and must arrive. A crash cuts short the last broadcast, on `mac` all that lack an ACK."""
@@ -75,7 +89,7 @@ class Configuration:
                 yield sender, receiver, message
             elif self.instance.protocol.network != "mac":
                 last_phase, last = self.last_sent[sender]
-                if phase != last_phase or message not in last:
+                if self.broadcasts(phase, sender)[message] != last_phase or message not in last:
                     yield sender, receiver, message
 
     @property

@@ -10,7 +10,7 @@ from checker.errors import ModelError, TraceError, unknown
 from checker.limits import MAX_RATIO_DIGITS
 from checker.model import properties as kinds
 from checker.model.history import Part, Violation
-from checker.reference.coins import Situation, a_caller_goes_on
+from checker.reference.coins import Situation, a_caller_goes_on, answers_every_flip
 from checker.reference.configuration import IllegalStep
 from checker.reference.world import World
 from checker.trace.steps import EXCEPTION, Coin, Fire, Loop, Path, Trace
@@ -142,15 +142,16 @@ class _Walk:
                 loop = step.phase
                 self.entries.append(self._situation(world, loop))
                 self.first = self.first or (loop, tuple(n for n in world.survivors if n not in world.outputs))
-            elif loop is not None and (world.local_flips > flips or (isinstance(step, Coin) and position > 0)):
+            elif loop is not None and position > 0 and (world.local_flips > flips or isinstance(step, Coin)):
                 raise _Rejected("inside a loop, the adversary must answer both values of a coin", self.count)
         if not path.branches:
             yield world, loop
         elif loop is not None:
             tosses = [branch.steps[0] if branch.steps else None for branch in path.branches]
-            if not isinstance(tosses[0], Coin) or tosses != [Coin(tosses[0].phase, value) for value in (0, 1)]:
+            if isinstance(tosses[0], Coin) and tosses == [Coin(tosses[0].phase, value) for value in (0, 1)]:
+                self.check_caller(world, tosses[0].phase, path.branches)
+            elif not answers_every_flip(world, tosses):
                 raise _Rejected("a loop branches into coin 0 and coin 1", self.count + 1)
-            self.check_caller(world, tosses[0].phase, path.branches)
         for branch in path.branches:
             yield from self.leaves(world.copy(), branch, loop)
 
@@ -178,9 +179,15 @@ class _Walk:
         return claim.endless(*self.first, lags=any(entry.behind for entry in self.entries))
 
     def _situation(self, world: World, phase: int) -> Situation:
-        touched = any(p >= phase and part != Part(part.states[:1]) for (p, _), part in world.parts.items())
+        own = (part for (p, _), part in world.parts.items() if p >= phase)
+        touched = any(since > phase for kept in world.kept.values() for since, _, _ in kept) or any(
+            part != Part(part.states[:1], tuple(entry for entry in part.inbox if world.is_lasting(entry[1])))
+            for part in own
+        )
         if touched or world.phases != phase + 1 or any(p >= phase for p in world.coins):
             raise _Rejected(f"the nodes are not all at the very start of phase {phase}, or before it", self.count)
+        if any(world.owed(phase)):
+            raise _Rejected("a lasting message cannot be held back for ever", self.count)
         if all((node in world.outputs) for node in world.survivors):
             raise _Rejected("every node has output", self.count)
         return Situation(world)

@@ -50,7 +50,7 @@ class ConcreteExecution(Execution):
         self.part = world.part(phase, node)
         self.script = list(script)
         self.subsets: list[frozenset[int]] = []
-        self.flipped_locally = False
+        self.flip_places: list[int] = []  # which of the choices, counted from the last, are local coins
 
     def senders(self, message: Message) -> frozenset[int]:
         self.world.asked.add(message)
@@ -135,7 +135,7 @@ class ConcreteExecution(Execution):
         return self.coin
 
     def local_coin(self) -> int:
-        self.flipped_locally = True
+        self.flip_places.append(len(self.script))
         return int(self.choose((0, 1)))
 
     def has_sent(self, message: Message) -> bool:
@@ -143,6 +143,9 @@ class ConcreteExecution(Execution):
 
     def has_ack(self, message: Message) -> bool:
         return message in self.part.acked
+
+    def has_stopped(self) -> bool:
+        return self.part.leave is not None and self.part.leave.how == "stop"
 
     def has_role(self, role: str) -> bool:
         return self.world.roles[role] == self.node

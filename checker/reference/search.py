@@ -114,7 +114,8 @@ class _Search:
             inbox = part.inbox if self.order_matters else frozenset(Counter(part.inbox).items())
             return part.states[:1], frozenset(part.states), part.state, inbox, part._replace(states=(), inbox=())
 
-        parts = frozenset((where, essence(part)) for where, part in world.parts.items())
+        places = itertools.product(range(self.phases), world.nodes) if world.kept else world.parts
+        parts = frozenset((where, essence(world.part(*where))) for where in places)
         return (
             parts,
             frozenset(world.coins.items()),

@@ -27,17 +27,17 @@ class World(Configuration):
                 self._need_fault_free(receiver)
                 if sender not in self.nodes:
                     raise IllegalStep(f"node {sender} is not a fault-free node")
-                if message not in self.part(phase, sender).sent:
+                if (since := self.broadcasts(phase, sender).get(message)) is None:
                     raise IllegalStep(f"node {sender} has not broadcast {show(message)}")
                 if (sender, message) in self.part(phase, receiver).inbox:
                     raise IllegalStep(f"node {receiver} already has {show(message)} from node {sender}")
-                self._receive(step)
-            case Lie(_, sender, receiver, message):
+                self._receive(since, step)
+            case Lie(phase, sender, receiver, message):
                 self._need_fault_free(receiver)
                 if not self.instance.correct <= sender < self.instance.n:
                     raise IllegalStep(f"node {sender} is not a faulty node, and a sender cannot be forged")
                 self._need_in_alphabet(message)
-                self._receive(step)
+                self._receive(phase, step)
             case Ack():
                 self._ack(step)
             case Crash(_, node):
@@ -111,7 +111,7 @@ class World(Configuration):
             raise IllegalStep(f"the condition of {rule.name} is false at node {node}")
         if execution.script:
             raise IllegalStep(f"the step gives more choices than {rule.name} makes")
-        self.local_flips += execution.flipped_locally
+        self.local_flips += len(effect.flips)
         self.parts[phase, node] = self._after(part, rule, effect)
         if self.instance.crashes and (sent := self.part(phase, node).sent - part.sent):
             self.last_sent[node] = phase, sent
@@ -158,9 +158,15 @@ class World(Configuration):
             self.movers[phase] = (*self.movers.get(phase, ()), node)
         self.parts[phase, node] = part._replace(acked=part.acked | {message}, awaited=part.awaited - {message})
 
-    def _receive(self, step: Deliver | Lie) -> None:
-        part = self.part(step.phase, step.receiver)
-        self.parts[step.phase, step.receiver] = part._replace(inbox=(*part.inbox, (step.sender, step.message)))
+    def _receive(self, since: int, step: Deliver | Lie) -> None:
+        """A lasting message joins the inbox of every phase from the one in which it was sent."""
+        node, entry, phases = step.receiver, (step.sender, step.message), [since]
+        if self.is_lasting(step.message):
+            phases = [phase for phase, owner in self.parts if owner == node and phase >= since]
+            self.kept[node] = (*self.kept.get(node, ()), (since, *entry))
+        for phase in phases:
+            part = self.part(phase, node)
+            self.parts[phase, node] = part._replace(inbox=(*part.inbox, entry))
 
     def _need_fault_free(self, node: int) -> None:
         if node not in self.nodes:

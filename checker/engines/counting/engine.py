@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property, partial
 
 from checker.automaton.graph import Automaton
 from checker.engines.counting import obligations, ordering
 from checker.engines.counting.induction import Induction
 from checker.engines.counting.obligations import Solution
 from checker.engines.counting.overlap import terminates_with_overlap
+from checker.engines.counting.thresholds import thresholds
 from checker.engines.counting.traps import check_no_trap
 from checker.engines.finite import FiniteEngine
 from checker.engines.interface import Unproved, confirmed
@@ -22,6 +24,7 @@ from checker.model import properties as kinds
 from checker.model.instance import Instance
 from checker.model.properties import Property
 from checker.model.run import Key
+from checker.model.values import ordered, show
 from checker.trace.steps import EXCEPTION, Trace
 
 _SOLUTIONS_TO_FOLLOW = 12
@@ -45,12 +48,10 @@ class Symbolic(FiniteEngine):
             case kinds.Predicate():
                 return self.with_keys(
                     claim,
-                    lambda keys: self._follow(
-                        obligations.where_predicate_is(False, self.induction, claim, keys), claim.name
-                    ),
+                    lambda keys: self._follow(partial(obligations.where_predicate_is, False, claim, keys), claim.name),
                 )
             case kinds.Binding():
-                return self._follow(obligations.unbound(self.induction, claim), claim.name)
+                return self._follow(partial(obligations.unbound, claim), claim.name)
             case kinds.Termination():
                 return self._endless_run(claim)
             case kinds.Progress():
@@ -67,7 +68,7 @@ class Symbolic(FiniteEngine):
     def survives_overlap(self, claim: kinds.Game, *, holds_rigidly: bool) -> bool:
         automaton = self.automaton
         if isinstance(claim, kinds.Binding):
-            starts = frozenset(start for start in automaton.plain_starts if not start.is_late)
+            starts = frozenset(start for start in automaton.plain_starts if not start.is_absent)
             if holds_rigidly and starts == automaton.later_starts:
                 return False
             return obligations.is_bound_with_overlap(
@@ -81,7 +82,7 @@ class Symbolic(FiniteEngine):
         return not engine.stuck_run(claim.name) and terminates_with_overlap(engine.induction, claim.name)
 
     def raising_run(self) -> Trace | None:
-        return self._follow(obligations.exceptions(self.induction), EXCEPTION) if self.automaton.can_raise else None
+        return self._follow(obligations.exceptions, EXCEPTION) if self.automaton.can_raise else None
 
     def never_shown(self, keys: Iterable[Key], reader: Property) -> list[Key]:
         return obligations.never_shown(self.induction, keys, reader)
@@ -93,18 +94,18 @@ class Symbolic(FiniteEngine):
         for least in (_MANY_FAULTS, 1) if isinstance(self.sizes, str) else ():
             if allow_f(self.protocol, self.sizes, least, self.budget):
                 narrower = Symbolic(self.protocol, f"({self.sizes}) and f >= {least}", self.phases, self.budget)
-                narrower.induction = self.induction.among(narrower.sizes)
+                narrower.induction = self.induction.but(sizes=narrower.sizes)
                 yield narrower, f" if f >= {least}"
         yield self, ""
 
     def stuck_run(self, name: str) -> Trace | None:
-        trace = None if self._has_progress else self._follow(obligations.stuck(self.induction, name), name)
+        trace = None if self._has_progress else self._follow(partial(obligations.stuck, name), name)
         self._has_progress = trace is None
         return trace
 
     def _endless_run(self, claim: kinds.Termination) -> Trace | None:
         if not self.automaton.has_phases:
-            return self._follow(obligations.stuck(self.induction, claim.name, without_output=True), claim.name)
+            return self._follow(partial(obligations.stuck, claim.name, without_output=True), claim.name)
         if self.phases is not None:
             unbounded = Symbolic(self.protocol, self.sizes, None, self.budget)
             if unbounded.raising_run():
@@ -115,42 +116,62 @@ class Symbolic(FiniteEngine):
         check_no_trap(self.induction, claim.name)
         return None
 
-    def _follow(self, solutions: Iterator[Solution], name: str) -> Trace | None:
+    def unlucky_run(self, claim: kinds.Termination) -> Trace | None:
+        if self.phases is not None:
+            raise Undecided("termination with local coins is about all phases; leave out --phases")
+        if trace := self.stuck_run(claim.name):
+            return trace
+        check_no_trap(self.induction, claim.name, with_luck=True)
+        return None
+
+    @cached_property
+    def _with_thresholds(self) -> Induction:
+        return self.induction.but(about_starts=thresholds(self.automaton))
+
+    def _follow(self, question: Callable[[Induction], Iterator[Solution]], name: str) -> Trace | None:
+        solutions = question(self.induction)
+        if (first := next(solutions, None)) is None:
+            return None
+        if not first.beginning.is_first and self._with_thresholds.about_starts:  # so the first phase has none
+            with suppress(Undecided):
+                if not any(question(self._with_thresholds)):
+                    return None
+        solutions = itertools.chain([first], solutions)
         if not isinstance(self.sizes, Instance) or len(self.sizes.fault_counts) > 1:
-            return self._locate(solutions)
-        is_proved = True
+            raise self._located(first, solutions)
         for solution in itertools.islice(solutions, _SOLUTIONS_TO_FOLLOW):
-            is_proved = False
             if not solution.beginning.is_first:
                 break
             candidate = ordering.candidate(solution.flows, solution.lines, self.sizes, solution.beginning.history)
             if candidate and (trace := confirmed(realise(self.sizes, candidate, name, self.budget))):
                 return trace
-        if not is_proved:
-            raise Unproved("Z3 has a solution, but no run was found that matches it")
-        return None
+        raise Unproved(f"Z3 has a solution, but no run was found that matches it. {_what_was_lost(first)}")
 
-    def _locate(self, solutions: Iterator[Solution]) -> Trace | None:
+    def _located(self, first: Solution, solutions: Iterator[Solution]) -> Unproved:
         """Without a fixed size there is no run to follow, only the least size at which to look for one."""
         least = None
-        for solution in solutions:
-            if isinstance(self.sizes, Instance):
-                raise Unproved("Z3 has a solution")
-            smaller = f"(not {beyond(least)})" if least else "true"
-            least = (
-                solution.flows.sizes.smallest(every([solution.formula, smaller]), solution.flows.is_possible) or least
-            )
-        if least:
-            raise Unproved(
-                f"Z3 has a solution from n={least[0]}, f={least[1]} on, but no run was found to match", least
-            )
-        return None
+        for solution in () if isinstance(self.sizes, Instance) else solutions:
+            formula = every([solution.formula, f"(not {beyond(least)})" if least else "true"])
+            least = solution.flows.sizes.smallest(formula, solution.flows.is_possible) or least
+        where = f" from n={least[0]}, f={least[1]} on" if least else ""
+        return Unproved(f"Z3 has a solution{where}, but no run was found to match. {_what_was_lost(first)}", least)
 
 
 class _Hasty(Symbolic):
     """It does not ask at which size a proof first fails."""
 
-    def _locate(self, solutions: Iterator[Solution]) -> Trace | None:
-        if any(solutions):
-            raise Unproved("Z3 has a solution")
-        return None
+    def _located(self, first: Solution, solutions: Iterator[Solution]) -> Unproved:
+        return Unproved("Z3 has a solution")
+
+
+def _what_was_lost(solution: Solution) -> str:
+    if solution.beginning.is_first:
+        return (
+            "The proof lets a node forget what it has read, and checks each condition only when it is first met. "
+            "Try `check --engine explicit` at a size, or keep what the node concluded in its state"
+        )
+    states = ordered({start.state for start in solution.beginning.present} - {None})
+    return (
+        f"It is in a later phase, which nodes begin as {' and '.join(map(show, states))}. The proof knows which states "
+        "are in use and which thresholds they can reach, but not by how many nodes. Try --phases 1, or `check` at a size"
+    )

@@ -10,8 +10,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property, partial
+from operator import contains
 from typing import Any
 
+from checker.automaton.build import inputs_of
 from checker.automaton.counting import Sender
 from checker.automaton.graph import Location
 from checker.automaton.slicing import Fact, Move, RestLabel, Slice
@@ -19,6 +22,8 @@ from checker.engines.counting.milestones import Milestones, Outline, no_later
 from checker.engines.smt import senders as views
 from checker.engines.smt.sizes import Sizes
 from checker.engines.smt.solver import Formula, every, total
+from checker.model.instance import Protocol
+from checker.model.values import Value
 
 
 @dataclass
@@ -138,9 +143,33 @@ class Flows:
         wanted = set(present)
         alike: dict[Location, list[str]] = defaultdict(list)
         for start, count in self.starts.items():
-            if not (late_too and start.is_late):
+            if not (late_too and start.is_absent):
                 alike[start._replace(unsure=None)].append(count)
         return every(f"({'>' if start in wanted else '='} {total(counts)} 0)" for start, counts in alike.items())
+
+    def starting(self, which: Callable[[Location], bool]) -> str:
+        return total(count for start, count in self.starts.items() if which(start))
+
+    @cached_property
+    def inputs(self) -> dict[tuple[str | None, Value], str]:
+        """How many nodes of each role have each input. The totals by value get the names of `input_names`."""
+        protocol = self.slice.automaton.protocol
+        pairs = [(role, value) for role in (None, *protocol.model.roles) for value in inputs_of(protocol, role)]
+        counts = {pair: self.solver.natural("with_input") for pair in pairs}
+        self.solver.add(f"(= {total(counts.values())} correct)")
+        for value, name in input_names(protocol).items():
+            self.solver.define(name, total(count for (_, own), count in counts.items() if own == value))
+        return counts
+
+    def starts_from_inputs(self) -> str:
+        start_state = self.slice.automaton.protocol.start_state
+        alike: dict[Location, list[str]] = defaultdict(list)
+        for (role, value), count in self.inputs.items():
+            alike[Location(start_state(value), role)].append(count)
+        return every(
+            f"(= {total(counts)} {self.starting(partial(contains, (start, start.doomed())))})"
+            for start, counts in alike.items()
+        )
 
     def is_at_rest(self, at: Snapshot) -> str:
         labels: list[RestLabel] = [label for label in self.slice.labels if label]
@@ -158,3 +187,8 @@ class Flows:
         """A node that has a choice first commits itself, by a toss that leads to another place."""
         callers = {move.target for moves in self.slice.moves for move in moves if move.is_toss}
         return f"(> {total(at.counts[place] for place in sorted(callers))} 0)"
+
+
+def input_names(protocol: Protocol) -> dict[Value, str]:
+    values = dict.fromkeys(value for role in (None, *protocol.model.roles) for value in inputs_of(protocol, role))
+    return {value: f"inputs_{number}" for number, value in enumerate(values)}

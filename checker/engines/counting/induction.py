@@ -2,25 +2,28 @@
 
 A beginning is the set of start locations that some node is in, however many, and what the question remembers of
 earlier phases. There are finitely many, so the ones that can follow each other are enumerated with Z3.
+
+Where that is too little, a beginning also says which of some inequalities its numbers meet.
 """
 
 from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from checker.automaton.build import Style, build, inputs_of
+from checker.automaton.build import Style, build, input_starts, inputs_of
 from checker.automaton.graph import Location
+from checker.automaton.linear import Atom
 from checker.automaton.questions import input_facts
 from checker.automaton.slicing import Fact, Lens, Slice
 from checker.budget import Budget
 from checker.engines.counting.flows import Flows, Line
 from checker.engines.smt.legend import Topic
 from checker.engines.smt.sizes import Sizes
-from checker.engines.smt.solver import Solver, every
+from checker.engines.smt.solver import Solver, every, some
 from checker.errors import Undecided
 from checker.model.instance import Instance, Protocol
 from checker.model.run import INPUTS, OUTPUTS, Key
@@ -35,6 +38,11 @@ class Beginning(NamedTuple):
     present: frozenset[Location]
     history: frozenset[Fact]
     is_first: bool
+    bounds: frozenset[Atom] = frozenset()
+
+
+# The flows, their runs, and the formula for a violation from a beginning, or from any at all.
+Encoding = tuple[Flows, Sequence[Line], Callable[[Beginning | None], str]]
 
 
 class Induction:
@@ -50,13 +58,24 @@ class Induction:
         # Whether solutions will be followed to a trace.
         self.wants_runs = isinstance(sizes, Instance) and len(sizes.fault_counts) == 1
         self.steps: dict[Lens, tuple[Flows, Line]] = {}
-        self.successors: dict[tuple[frozenset[Location], bool, Lens], list[Beginning]] = {}
+        self.successors: dict[tuple[Beginning, Lens], list[Beginning]] = {}
+        self.about_inputs: tuple[Atom, ...] = ()  # over the sizes and the counts of inputs, which no phase changes
+        self.about_starts: tuple[Atom, ...] = ()  # over the sizes and terms ("start", location)
 
-    def among(self, sizes: Instance | str) -> Induction:
-        """For fewer sizes. The automaton is the same."""
+    def but(self, **changes: Any) -> Induction:
+        """A twin with other fields. It shares the automaton, unless that is among them."""
         twin = copy.copy(self)
-        twin.sizes, twin.steps, twin.successors = sizes, {}, {}
+        vars(twin).update(changes, steps={}, successors={})
         return twin
+
+    def begins(self, flows: Flows, beginning: Beginning) -> str:
+        conditions = [flows.begins_with(beginning.present, late_too=not beginning.is_first)]
+        if self.about_inputs and flows.inputs and beginning.is_first:
+            conditions.append(flows.starts_from_inputs())
+        return every([*conditions, *(self._at_start(flows, atom) for atom in sorted(beginning.bounds, key=repr))])
+
+    def _at_start(self, flows: Flows, atom: Atom) -> str:
+        return flows.sizes.atom(atom, lambda term: flows.starting(lambda start: start._replace(unsure=None) == term[1]))
 
     def encode(self, lens: Lens, title: str) -> Flows:
         piece = Slice(self.automaton, lens)
@@ -78,7 +97,7 @@ class Induction:
         `rough` drops early guards unless all nodes start alike, which is quicker and can only add beginnings.
         """
         kept = {INPUTS, OUTPUTS}.intersection(keys)
-        layer = list(dict.fromkeys(self._first_beginnings(INPUTS in kept)))
+        layer = [each for first in dict.fromkeys(self._first_beginnings(INPUTS in kept)) for each in self._split(first)]
         seen = set(layer)
         for phase in itertools.count(1):
             yield from layer
@@ -103,34 +122,56 @@ class Induction:
                     present = frozenset(Location(protocol.start_state(value), role) for role, value in pairs)
                     yield Beginning(present, input_facts(value for _, value in pairs if with_inputs), is_first=True)
 
+    @property
+    def first_starts(self) -> list[Location]:
+        return [start for role in (None, *self.protocol.model.roles) for start in input_starts(self.protocol, role)]
+
+    def _split(self, first: Beginning) -> Iterator[Beginning]:
+        if not (atoms := self.about_inputs + self.about_starts):
+            yield first
+            return
+        flows, _ = self._step(Lens((OUTPUTS,), ends=True))
+        begins = self.begins(flows, first)
+        for true in _assignments(flows, begins, {atom: self._at_start(flows, atom) for atom in atoms}):
+            yield first._replace(bounds=frozenset(atom if atom in true else atom.negated() for atom in atoms))
+
+    def _step(self, lens: Lens) -> tuple[Flows, Line]:
+        if lens not in self.steps:
+            flows = self.encode(lens, "induction")
+            self.steps[lens] = flows, flows.line()
+        return self.steps[lens]
+
     def _after(self, before: Beginning, rough: bool) -> list[Beginning]:
         """How the next phase can begin, with what is output in this one as its history."""
         lens = Lens((OUTPUTS,), ends=True, coarse=rough and len({start.state for start in before.present}) > 1)
-        key = (before.present, before.is_first, lens)
+        key = (before._replace(history=frozenset()), lens)
         if key not in self.successors:
-            if lens not in self.steps:
-                flows = self.encode(lens, "induction")
-                self.steps[lens] = flows, flows.line()
-            self.successors[key] = list(self._enumerate(*self.steps[lens], before))
+            self.successors[key] = list(self._enumerate(*self._step(lens), before))
         return self.successors[key]
 
     def _enumerate(self, flows: Flows, line: Line, before: Beginning) -> Iterator[Beginning]:
-        solver = flows.solver
-        arrives = {
-            self.automaton.start_like(end): solver.define(
-                "arrives", f"(> {flows.count(line.last, end.__eq__)} 0)", "Bool"
-            )
-            for end in dict.fromkeys(flows.slice.labels)
-            if not end.is_late
-        }
-        shown = {fact: solver.define("shown", flows.shows(line.last, fact), "Bool") for fact in flows.slice.facts}
-        conditions = [flows.begins_with(before.present, late_too=not before.is_first)]
-        while flows.is_possible(every(conditions), "no other phase can follow"):
-            present = frozenset(end for end, bit in arrives.items() if solver.value(bit))
-            if any(end.is_waiting for end in present):
-                yield Beginning(present, frozenset(f for f, bit in shown.items() if solver.value(bit)), is_first=False)
-            bits = [*arrives.values(), *shown.values()]
-            conditions.append(f"(not {every(bit if solver.value(bit) else f'(not {bit})' for bit in bits)})")
+        def arriving(start: Location) -> str:
+            return flows.count(line.last, lambda end: self.automaton.start_like(end) == start)
+
+        ends = dict.fromkeys(self.automaton.start_like(end) for end in flows.slice.labels if not end.is_absent)
+        bits: dict[Any, str] = {end: f"(> {arriving(end)} 0)" for end in ends}
+        bits |= {fact: flows.shows(line.last, fact) for fact in flows.slice.facts}
+        bits |= {atom: flows.sizes.atom(atom, lambda term: arriving(term[1])) for atom in self.about_starts}
+        unchanged = {atom for atom in before.bounds if {atom, atom.negated()}.intersection(self.about_inputs)}
+        goes_on = every([self.begins(flows, before), some(bits[end] for end in ends if end.is_waiting)])
+        for true in _assignments(flows, goes_on, bits):
+            bounds = unchanged | {atom if atom in true else atom.negated() for atom in self.about_starts}
+            yield Beginning(true.intersection(ends), true.intersection(flows.slice.facts), False, frozenset(bounds))
+
+
+def _assignments(flows: Flows, condition: str, formulas: Mapping[T, str]) -> Iterator[frozenset[T]]:
+    """Each set of the formulas that can be just the true ones."""
+    bits = {name: flows.solver.define("shown", formula, "Bool") for name, formula in formulas.items()}
+    conditions = [condition]
+    while flows.is_possible(every(conditions), "no other phase can follow"):
+        true = frozenset(name for name, bit in bits.items() if flows.solver.value(bit))
+        conditions.append(some(f"(not {bit})" if name in true else bit for name, bit in bits.items()))
+        yield true
 
 
 def subsets(items: list[T]) -> list[tuple[T, ...]]:

@@ -9,14 +9,13 @@ from functools import cache, partial
 
 from checker.automaton import questions
 from checker.automaton.graph import Location
-from checker.automaton.slicing import RAISED, Fact, Lens
+from checker.automaton.slicing import RAISED, Lens
 from checker.engines.counting.flows import Flows, Line
-from checker.engines.counting.induction import Beginning, Induction, subsets
+from checker.engines.counting.induction import Beginning, Encoding, Induction
+from checker.engines.counting.predicates import PredicateQuestion
 from checker.engines.smt.solver import Formula, every, some
-from checker.errors import ModelError
 from checker.model import properties as kinds
-from checker.model.run import HAS_OUTPUT, INPUTS, Key
-from checker.model.values import ordered
+from checker.model.run import HAS_OUTPUT, Key
 
 _SOLUTIONS_PER_BEGINNING = 4
 
@@ -31,10 +30,6 @@ class Solution:
     formula: Formula
 
 
-# The flows, their runs, and the formula for a violation from a beginning, or from any at all.
-Encoding = tuple[Flows, Sequence[Line], Callable[[Beginning | None], str]]
-
-
 def _solutions(
     induction: Induction, lens: Lens, encode: Callable[[Lens], Encoding], keys: Iterable[Key] | None = None
 ) -> Iterator[Solution]:
@@ -45,7 +40,7 @@ def _solutions(
         flows, _, is_bad = encoding(attempt)
         if beginning is None:
             return not flows.is_possible(is_bad(None), "from any start")
-        begins = flows.begins_with(beginning.present, late_too=not beginning.is_first)
+        begins = induction.begins(flows, beginning)
         return not flows.is_possible(every([begins, is_bad(beginning)]), "a phase")
 
     if keys is None and is_ruled_out(lenses[0], None):
@@ -58,7 +53,7 @@ def _solutions(
         return
     flows, lines, is_bad = encoding(lens)
     for beginning in induction.beginnings(keys or ()):
-        conditions = [flows.begins_with(beginning.present, late_too=not beginning.is_first), is_bad(beginning)]
+        conditions = [induction.begins(flows, beginning), is_bad(beginning)]
         for number in range(_SOLUTIONS_PER_BEGINNING if conditions[1] != "false" else 0):
             if not flows.is_possible(every(conditions), "first phase" if beginning.is_first else "later phase"):
                 break
@@ -72,55 +67,17 @@ def _solutions(
 
 
 def where_predicate_is(
-    truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]
+    truth: bool, claim: kinds.Predicate, keys: tuple[Key, ...], induction: Induction
 ) -> Iterator[Solution]:
-    return _solutions(
-        induction, *_predicate(truth, induction, claim, keys), keys if questions.needs_history(keys) else None
-    )
+    asked = PredicateQuestion(truth, induction, claim, keys)
+    return _solutions(asked.induction, asked.lens, asked.encode, keys if questions.needs_history(keys) else None)
 
 
 def can_be(truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]) -> bool:
-    lens, encode = _predicate(truth, induction, claim, keys)
-    flows, _, is_so = encode(lens)
-    cases = ([flows.begins_with(b.present, late_too=not b.is_first), is_so(b)] for b in induction.beginnings(keys))
+    asked = PredicateQuestion(truth, induction, claim, keys)
+    flows, _, is_so = asked.encode(asked.lens)
+    cases = ([asked.induction.begins(flows, b), is_so(b)] for b in asked.induction.beginnings(keys))
     return any(case[1] != "false" and flows.is_possible(every(case)) for case in cases)
-
-
-def _predicate(
-    truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]
-) -> tuple[Lens, Callable[[Lens], Encoding]]:
-    at_end = isinstance(claim, kinds.InTheEnd)
-    lens = Lens(questions.watched(keys), rest=at_end, reader=claim)
-    possible = ordered(questions.possible_facts(claim, keys, induction.automaton))
-
-    def has_truth(facts: Iterable[Fact]) -> bool:
-        try:
-            return questions.evaluate(claim, keys, facts) == truth
-        except ModelError:  # no run need have these facts; if one does, replay reports the error
-            return True
-
-    def encode(lens: Lens) -> Encoding:
-        flows = induction.encode(lens, claim.name)
-        line = flows.line()
-        if at_end:
-            flows.solver.add(flows.is_at_rest(line.last))
-
-        def shows(fact: Fact) -> str:
-            if fact[0][0] != "before":
-                return flows.shows(line.last, fact)
-            fitting = [s for s in flows.starts if fact in questions.before_facts(claim, keys, [s])]
-            return some(f"(> {flows.starts[start]} 0)" for start in fitting)
-
-        bits = {f: flows.solver.define("fact", shows(f), "Bool") for f in possible if f[0] != INPUTS}
-
-        def is_bad(beginning: Beginning | None) -> str:
-            history = beginning.history if beginning else frozenset()
-            cases = [set(case) for case in subsets(list(bits)) if has_truth(history.union(case))]
-            return some(every(b if fact in case else f"(not {b})" for fact, b in bits.items()) for case in cases)
-
-        return flows, [line], is_bad
-
-    return lens, encode
 
 
 def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Property) -> list[Key]:
@@ -133,7 +90,7 @@ def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Propert
         for key in missing
     }
     for beginning in induction.beginnings(()):
-        begins = flows.begins_with(beginning.present, late_too=not beginning.is_first)
+        begins = induction.begins(flows, beginning)
         for wanted in (every, some):
             while missing and flows.is_possible(every([begins, wanted(bits[key] for key in missing)])):
                 missing = [key for key in missing if not flows.solver.value(bits[key])]
@@ -151,7 +108,7 @@ def exceptions(induction: Induction) -> Iterator[Solution]:
     return _solutions(induction, Lens((RAISED,)), encode)
 
 
-def stuck(induction: Induction, title: str, *, without_output: bool = False) -> Iterator[Solution]:
+def stuck(title: str, induction: Induction, *, without_output: bool = False) -> Iterator[Solution]:
     def encode(lens: Lens) -> Encoding:
         flows = induction.encode(lens, title)
         line = flows.line()
@@ -162,7 +119,7 @@ def stuck(induction: Induction, title: str, *, without_output: bool = False) -> 
     return _solutions(induction, Lens((HAS_OUTPUT,) * without_output, rest=True), encode)
 
 
-def unbound(induction: Induction, claim: kinds.Binding) -> Iterator[Solution]:
+def unbound(claim: kinds.Binding, induction: Induction) -> Iterator[Solution]:
     return _solutions(induction, _binding_lens(claim), partial(_two_values, induction, claim))
 
 

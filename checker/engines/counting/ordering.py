@@ -24,10 +24,13 @@ def candidate(
     value, piece, protocol = flows.solver.value, flows.slice, instance.protocol
     nodes = [start for start, count in flows.starts.items() for _ in range(value(count))]
     inputs = []
+    wanted = Counter({pair: value(count) for pair, count in flows.inputs.items()} if "inputs" in vars(flows) else {})
     for position, node in enumerate(nodes):
         fitting = [v for v in inputs_of(protocol, node.role) if protocol.start_state(v) == node.state]
         fitting = [v for v in fitting if not history or v is None or (INPUTS, v) in history]
+        fitting = [v for v in fitting if wanted[node.role, v] > 0] or fitting
         inputs.append(fitting[position % len(fitting)])
+        wanted[node.role, inputs[-1]] -= 1
     faulty = faulty_senders(instance.faulty, instance.model.roles.keys() - {node.role for node in nodes})
 
     def between(early: Snapshot | None, late: Snapshot) -> Moves | None:

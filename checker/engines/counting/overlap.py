@@ -4,12 +4,16 @@ Every node may enter a phase at any moment, in any of a set of starts. A set is 
 or the first node moves on, one value of the coin is sure to lead to outputs by all, or into a set that is known to be
 good. That moment comes before the next coin is called, so each of these coins falls right with probability 1/2. If
 the set of all starts is good, and nobody gets stuck, all output in the end.
+
+Nodes that have stopped may be in starts that never occur together. Then it is enough that some sets are good, if by
+that same moment it is always settled which of them holds all the starts of the next phase.
 """
 
 from __future__ import annotations
 
 import itertools
 from functools import cache
+from typing import TYPE_CHECKING
 
 from checker.automaton.graph import STOP, Location
 from checker.automaton.slicing import Lens
@@ -19,6 +23,9 @@ from checker.engines.smt.solver import every, some
 from checker.model.run import HAS_OUTPUT
 from checker.model.values import ordered
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 Starts = frozenset[Location]
 _ALL_OUTPUT: Starts = frozenset()
 
@@ -27,16 +34,20 @@ def terminates_with_overlap(induction: Induction, title: str) -> bool:
     automaton = induction.automaton
     if automaton.can_loop or any(at.leave == STOP and not at.has_output for at in automaton.locations):
         return False
-    everything, proof = automaton.later_starts, _Proof(induction, title)
-    while True:
+    proof = _Proof(induction, title)
+    can_halt = any(at.leave == STOP or at.lasting for at in automaton.locations)
+    goals = proof.closed_sets() if can_halt else [automaton.later_starts]
+    while not all(map(proof.covers, goals)):
         known = set(proof.good)
-        for start in ordered(everything):
-            proof.try_out(frozenset({start}))
-        for good, more in itertools.product(list(proof.good), [None, *ordered(everything)]):
-            if proof.try_out(everything if more is None else good | {more}) and proof.covers(everything):
-                return True
+        for goal in goals:
+            for start in ordered(goal):
+                proof.try_out(frozenset({start}))
+            for good, more in itertools.product(list(proof.good), [None, *ordered(goal)]):
+                if not proof.covers(goal) and good <= goal:
+                    proof.try_out(goal if more is None else good | {more})
         if set(proof.good) == known:
             return False
+    return True
 
 
 class _Proof:
@@ -50,6 +61,45 @@ class _Proof:
     def covers(self, starts: Starts) -> bool:
         return any(starts <= good for good in self.good)
 
+    def closed_sets(self) -> list[Starts]:
+        """The largest sets of starts that go together, where two do if one play of a phase can still lead to either."""
+        import networkx as nx  # slow to import
+
+        together: nx.Graph[Location] = nx.complete_graph(self.induction.first_starts)
+        closed: set[Starts] = set()
+        while True:
+            sets = sorted(map(frozenset, nx.find_cliques(together)), key=lambda starts: repr(ordered(starts)))
+            if (starts := next((starts for starts in sets if starts not in closed), None)) is None:
+                return sets
+            *rough, exact = self._lenses(starts)
+            if all(self._new_pairs(lens, together) for lens in rough):
+                while pairs := self._new_pairs(exact, together):
+                    together.add_edges_from(pairs)
+            closed.add(starts)
+
+    def _new_pairs(self, lens: Lens, together: nx.Graph[Location]) -> list[tuple[Location, Location]]:
+        flows, lines = self._phase(lens, 2)
+        ends = dict.fromkeys(self._plain(end) for end in flows.slice.labels if not end.is_absent)
+
+        def arrives(line: Line, start: Location) -> str:
+            count = flows.count(line.last, lambda end: self._plain(end) == start)
+            return flows.solver.define("shown", f"(> {count} 0)", "Bool")
+
+        one, other = ({end: arrives(line, end) for end in ends} for line in lines)
+        pairs = itertools.combinations_with_replacement(ends, 2)
+        new = [(a, b) for a, b in pairs if not (together.has_edge(a, b) or (a == b and a in together))]
+        some_new = some(every([one[a], other[b]]) for a, b in new)
+        if not flows.is_possible(every([f"(= {lines[0].coin} {lines[1].coin})", some_new]), "no other starts follow"):
+            return []
+        shown = [end for end in ends if flows.solver.value(one[end]) or flows.solver.value(other[end])]
+        return list(itertools.combinations_with_replacement(shown, 2))
+
+    def _plain(self, end: Location) -> Location:
+        return self.induction.automaton.start_like(end._replace(has_output=False))
+
+    def _lenses(self, starts: Starts) -> list[Lens]:
+        return self.induction.lenses(Lens((HAS_OUTPUT,), ends=True, tosses=True, entries=starts))
+
     def try_out(self, starts: Starts) -> bool:
         if not self.covers(starts):
             if not self._is_good(starts):
@@ -59,7 +109,7 @@ class _Proof:
 
     def _is_good(self, starts: Starts) -> bool:
         """Cheapest first. Where nodes start alike, the early guards tend to matter and the moment of the call not."""
-        *rough, exact = self.induction.lenses(Lens((HAS_OUTPUT,), ends=True, tosses=True, entries=starts))
+        *rough, exact = self._lenses(starts)
         singly = [aims for aim in self.good for aims in ((aim, None), (None, aim))]
         jointly = list(itertools.product(self.good[::-1], repeat=2)) if self.induction.protocol.coin == "hidden" else []
         attempts = [(lens, aims) for lens in (*rough, exact) for aims in (*jointly, *singly)]
@@ -77,15 +127,13 @@ class _Proof:
     def _encode(self, lens: Lens, runs: int) -> tuple[Flows, list[Line]]:
         flows = self.induction.encode(lens, self.title)
         flows.solver.add(flows.begins_with((), late_too=True))
-        fork = flows.before_coin() if runs > 1 else None
+        fork = flows.before_coin() if runs > 1 and self.induction.protocol.coin == "hidden" else None
         if fork:
             flows.solver.add(some([flows.calls_coin(fork), f"(> {flows.count(fork, lambda end: end.is_waiting)} 0)"]))
         return flows, [flows.line(fork) for _ in range(runs)]
 
     def _misses(self, flows: Flows, line: Line, coin: int, aim: Starts) -> str:
-        plain = self.induction.automaton.start_like
-
         def is_outside(end: Location) -> bool:
-            return not end.is_late and (plain(end._replace(has_output=False)) not in aim if aim else not end.has_output)
+            return not end.is_absent and self._plain(end) not in aim if aim else not (end.is_late or end.has_output)
 
         return every([line.coin if coin else f"(not {line.coin})", f"(> {flows.count(line.last, is_outside)} 0)"])

@@ -7,36 +7,60 @@ of phases has a chance, bounded from below, of one in which all output.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from checker.automaton.graph import STOP, Location
+from checker.automaton.graph import STOP, Automaton, Edge, Location
 from checker.automaton.slicing import Lens
 from checker.engines.counting.flows import Flows, Line
 from checker.engines.counting.induction import Induction, subsets
 from checker.engines.smt.solver import every, some
 from checker.errors import Undecided
 from checker.model.run import HAS_OUTPUT
+from checker.model.values import ordered
 
 Present = tuple[Location, ...]
 
 
-def check_no_trap(induction: Induction, title: str) -> None:
-    """Raise Undecided unless every beginning can be ruled out of a trap."""
-    if any(at.leave == STOP for at in induction.automaton.locations):
-        raise Undecided("the proof of termination does not cover nodes that stop")
+def check_no_trap(induction: Induction, title: str, *, with_luck: bool = False) -> None:
+    """Raise Undecided unless every beginning can be ruled out of a trap.
+
+    `with_luck`, all local coins of a phase land alike, as they do with some probability. They then act as a common coin
+    that is known from the start, so the value that leads on may depend on how many nodes begin in each state.
+    """
+    automaton = induction.automaton
+    if any(at.leave == STOP and not at.has_output for at in automaton.locations):
+        raise Undecided("a node may be able to stop without an output")
     if induction.automaton.can_loop:
         raise Undecided("a node may be able to take steps for ever within a phase, so a phase need not end")
+    if any(at.leave == STOP or at.lasting for at in automaton.locations):  # many sets of those are never reached
+        presents = (ordered(s for s in beginning.present if not s.is_late) for beginning in induction.beginnings(()))
+        trap = list(dict.fromkeys(map(tuple, presents)))
+    else:
+        trap = subsets([start for start in automaton.plain_starts if not start.is_late])[1:]
+    if with_luck:
+        induction = induction.but(
+            automaton=_with_equal_flips(automaton), protocol=replace(induction.protocol, coin="known")
+        )
     *rough, lens = induction.lenses(Lens((HAS_OUTPUT,), ends=True, tosses=True))
     # Cheapest first. Each leaves constraints out, so what it rules out is ruled out.
     attempts = [_Phase(induction, less, title, together=True) for less in rough]
     attempts += [_Phase(induction, lens, title, together) for together in (False, True)]
-    trap = subsets([start for start in induction.automaton.plain_starts if not start.is_late])[1:]
     while trap:
         escape = next((present for phase in attempts for present in trap if not phase.can_stay(present, trap)), None)
         if escape is None:
             raise Undecided("the adversary may be able to repeat a phase for ever")
         trap.remove(escape)
+
+
+def _with_equal_flips(automaton: Automaton) -> Automaton:
+    def tied(edges: list[Edge]) -> Iterator[Edge]:
+        for edge in edges:
+            if len(shown := {*edge.flips, edge.coin} - {None}) <= 1:
+                yield replace(edge, coin=next(iter(shown), None))
+
+    return replace(automaton, edges=[list(tied(edges)) for edges in automaton.edges])
 
 
 @dataclass
@@ -66,14 +90,17 @@ class _Phase:
 
     def can_stay(self, present: Present, trap: list[Present]) -> bool:
         returns = [some(self._ends_in(line, end) for end in trap) for line in self.lines]
-        stays = every([self.flows.begins_with(present, late_too=True), *returns])
+        stays = every([self._are_just(present, self.flows.starts.__getitem__), *returns])
         tails, heads = f"(not {self.lines[0].coin})", self.lines[-1].coin
         cases = [every([tails, heads])] if self.together else [tails, heads]
         return all(self.flows.is_possible(every([stays, coins]), "not in a trap") for coins in cases)
 
     def _ends_in(self, line: Line, present: Present) -> str:
         def arriving(start: Location) -> str:
-            return self.flows.count(line.last, lambda end: (end.state, end.role) == (start.state, start.role))
+            return self.flows.count(line.last, lambda end: end._replace(has_output=start.has_output) == start)
 
+        return self._are_just(present, arriving)
+
+    def _are_just(self, present: Present, count: Callable[[Location], str]) -> str:
         starts = [start for start in self.flows.starts if not start.is_late]
-        return every(f"({'>' if start in present else '='} {arriving(start)} 0)" for start in starts)
+        return every(f"({'>' if start in present else '='} {count(start)} 0)" for start in starts)

@@ -6,14 +6,16 @@ a round-rigid strategy whose every play happens in the reference semantics.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 
 from checker.engines.realise import realise
 from checker.engines.search import odds
+from checker.engines.search.chance import ChanceGame
 from checker.engines.search.engine import Explicit
-from checker.engines.search.game import Game, trap
+from checker.engines.search.game import Game, Play
 from checker.engines.search.layers import Start
 from checker.engines.search.overlap import OverlapGame
 from checker.engines.search.suspects import candidate
@@ -43,8 +45,12 @@ class Delay:
             games = [(False, True), (False, None), (False, False), (True, None), (True, False)]
         for memory, quick in games:
             layers = engine.layers(replace(style, memory=memory))
-            game = (Game(layers) if quick is None else OverlapGame(layers, quick=quick)).solve()
-            if trap(game):
+            game: odds.AnyGame
+            if engine.automaton.flips_locally:
+                game = ChanceGame(layers)
+            else:
+                game = (Game(layers) if quick is None else OverlapGame(layers, quick=quick)).solve()
+            if game.trap():
                 continue
             figures = self._figures(game)
             if quick is None:
@@ -57,19 +63,21 @@ class Delay:
             raise Undecided("it terminates, but no bound on the number of phases was found")
         self.at_most |= {name: max(value, self.at_most.get(name, value)) for name, value in bounds.items()}
 
-    def _figures(self, game: Game) -> dict[Name, odds.Figure]:
+    def _figures(self, game: odds.AnyGame) -> dict[Name, odds.Figure]:
         figures: dict[Name, odds.Figure] = {"expected": odds.expected_phases(game, game.firsts)}
         if equal := [start for start in game.firsts if len(set(start.inputs)) == 1]:
             figures["equal"] = odds.expected_phases(game, equal)
         return figures | dict(enumerate(odds.delays(game, self.phases), 1))
 
-    def _attain(self, game: Game, figures: dict[Name, odds.Figure]) -> None:
+    def _attain(self, game: odds.AnyGame, figures: dict[Name, odds.Figure]) -> None:
         layers = game.layers
 
         @cache
-        def is_real(start: Start, play: odds.Play) -> bool:
-            plan = game.plan(start, play[0], list(play[1]), [None, None], is_entry=False)
-            return realise(layers.instance, candidate(layers, start, plan), "", layers.budget) is not None
+        def is_real(start: Start, play: Play) -> bool:
+            with suppress(Undecided):
+                run = candidate(layers, start, game.plan_of(start, play))
+                return realise(layers.instance, run, "", layers.budget) is not None
+            return False
 
         for name, (value, plays) in figures.items():
             if value > self.attained.get(name, 0) and all(is_real(*each) for each in plays):

@@ -29,6 +29,7 @@ from checker.trace.steps import EXCEPTION, Trace
 Suspects = Callable[[Layers], Iterator[Candidate]]
 _CANDIDATES_PER_LEVEL = 100
 _LAST_RESORT_STATES = 30_000
+_SOME_ARE_STUCK = "nodes that have output can get stuck, and the game assumes that every phase ends"
 
 
 class Explicit(FiniteEngine):
@@ -81,7 +82,7 @@ class Explicit(FiniteEngine):
         automaton = self.layers(style).automaton()
         levels = (self.layers(level) for level in [style, replace(style, memory=True)][: 1 + holds_rigidly])
         if isinstance(claim, kinds.Binding):
-            entries = frozenset(start for start in automaton.plain_starts if not start.is_late)
+            entries = frozenset(start for start in automaton.plain_starts if not start.is_absent)
             return any(
                 overlap.is_bound(each, claim, automaton.later_starts if holds_rigidly else entries) for each in levels
             )
@@ -94,6 +95,8 @@ class Explicit(FiniteEngine):
     def lagging_run(self, claim: kinds.Game) -> Trace | None:
         from checker.engines.search.splice import splice
 
+        if self.protocol.model.lasting:  # a turn is played as a phase that stands alone
+            return None
         style = self.game_style(self.phases if isinstance(claim, kinds.Binding) else None)
         for level in (style, replace(style, memory=True)):
             lagging = LaggingGame(self.layers(level))
@@ -149,10 +152,23 @@ class Explicit(FiniteEngine):
         trace = confirmed(stuck)
         if not trace and (stuck or not has_phases):
             trace = self._refine(claim, suspects.stuck_without_output, Style())
-        if not trace and has_phases:
+        if not trace and has_phases and self.automaton.flips_locally and not self.automaton.can_flip_idly:
+            if any(game.endless(game.Game(self.layers(self.game_style())))):
+                raise Undecided("it may rest on local coins")
+        elif not trace and has_phases:
             trace = self._refine(claim, lambda layers: game.endless(game.Game(layers)), self.game_style(), rough=True)
         if stuck and not trace:
-            raise Undecided("nodes that have output can get stuck, and the game assumes that every phase ends")
+            raise Undecided(_SOME_ARE_STUCK)
+        return trace
+
+    def unlucky_run(self, claim: kinds.Termination) -> Trace | None:
+        from checker.engines.search.chance import ChanceGame
+
+        if "lazy-delivery" in self.budget.options.without or self._raising_within(None):
+            raise Undecided("termination with local coins needs lazy delivery, and all phases; leave out --phases")
+        trace = self._refine(claim, lambda layers: ChanceGame(layers).endless(), self.game_style())
+        if not trace and self._stuck_run(claim, None):
+            raise Undecided(_SOME_ARE_STUCK)
         return trace
 
     def _refine(self, claim: Property, find: Suspects, style: Style | None = None, rough: bool = False) -> Trace | None:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,6 +59,16 @@ class Option:
     toss: int | None = None  # the toss's place in Reach.different_tosses
 
 
+Values = Mapping[Start, Fraction]  # 0 where every node has output
+
+
+class Play(NamedTuple):
+    """One way for the adversary to play a phase to its end."""
+
+    odds: tuple[tuple[Start, Fraction], ...]
+    how: Any
+
+
 class Game:
     """The starts that complete phases can lead to, and the adversary's options at each."""
 
@@ -88,6 +99,20 @@ class Game:
                 )
                 options[:] = [option for option in kept if all(option.ends)]
         return self
+
+    def trap(self) -> Collection[Start]:
+        return trap(self)
+
+    def best_play(self, start: Start, values: Values) -> Play:
+        def value(end: Start) -> Fraction:
+            return values.get(end, Fraction(0))
+
+        plays = [(option, [max(ends, key=value) for ends in option.ends]) for option in self.options[start]]
+        option, ends = max(plays, key=lambda play: sum(map(value, play[1])) / len(play[1]))
+        return Play(tuple((end, Fraction(1, len(ends))) for end in ends), option)
+
+    def plan_of(self, start: Start, play: Play) -> Plan:
+        return self.plan(start, play.how, [end for end, _ in play.odds], [None, None], is_entry=False)
 
     def plan(self, start: Start, option: Option, ends: list[Start], then: list[Plan | None], is_entry: bool) -> Plan:
         """Play the option, and end the phase as given for each value of the coin."""

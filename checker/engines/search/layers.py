@@ -123,7 +123,7 @@ class Layers:
 
     def all_starts(self, with_late: bool) -> Iterator[Start]:
         """Every configuration of states that some phase might begin with, reachable or not."""
-        usable = [start for start in self.automaton().plain_starts if with_late or not start.is_late]
+        usable = [start for start in self.automaton().plain_starts if with_late or not start.is_absent]
         options = {role: [s for s in usable if s.role == role] for role in (None, *self.instance.model.roles)}
         for nodes in self._assignments(options):
             if any(node.is_waiting for node in nodes):
@@ -131,7 +131,7 @@ class Layers:
 
     def with_crashes(self, start: Start) -> Iterator[Start]:
         """Each choice of the nodes that crash, the fewest first. The late ones must, for the phase to come to rest."""
-        doom = self.automaton(start.phase).doomed
+        doom = Location.doomed
         late = [doom(node) for node in start.nodes if node.is_late]
         others = [node for node in start.nodes if not node.is_late]
         for count in range(self.instance.crashes - len(late) + 1):
@@ -192,7 +192,7 @@ class Layers:
 
     def _key(self, node: Location) -> Any:
         if node not in self._order:
-            self._order[node] = sort_key(node[:4])
+            self._order[node] = sort_key(node[:4]), sorted(node.lasting)
         return self._order[node]
 
     def _assignments(self, options: dict[str | None, list[Any]]) -> Iterator[tuple[Any, ...]]:

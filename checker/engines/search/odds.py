@@ -2,50 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import networkx as nx
 
-from checker.engines.search.game import Game, Option
+from checker.engines.search.chance import ChanceGame
+from checker.engines.search.game import Game, Play, Values
 from checker.engines.search.layers import Start
 
-Play = tuple[Option, tuple[Start, ...]]  # an option, and the end chosen for each value of the coin
-Values = Mapping[Start, Fraction]  # 0 where every node has output
+AnyGame = Game | ChanceGame
 Figure = tuple[Fraction, set[tuple[Start, Play]]]  # with the plays behind it
 
 
 def _worth(play: Play, values: Values) -> Fraction:
-    return sum((values.get(end, Fraction(0)) for end in play[1]), Fraction(0)) / len(play[1])
+    return sum((share * values.get(end, 0) for end, share in play.odds), Fraction(0))
 
 
-def _best_play(game: Game, start: Start, values: Values) -> Play:
-    value: Callable[[Start], Fraction] = lambda end: values.get(end, Fraction(0))  # noqa: E731
-    plays = [(option, tuple(max(ends, key=value) for ends in option.ends)) for option in game.options[start]]
-    return max(plays, key=lambda play: _worth(play, values))
-
-
-def delays(game: Game, phases: int) -> Iterator[Figure]:
+def delays(game: AnyGame, phases: int) -> Iterator[Figure]:
     """For k = 1 to `phases`, the greatest probability that some node has no output after k phases."""
     unfinished: Values = dict.fromkeys(game.options, Fraction(1))
     history = []
     for _ in range(phases):
-        history.append({start: _best_play(game, start, unfinished) for start in game.options})
+        history.append({start: game.best_play(start, unfinished) for start in game.options})
         unfinished = {start: _worth(play, unfinished) for start, play in history[-1].items()}
         worst = max(game.firsts, key=unfinished.__getitem__)
         starts, needed = {worst}, set()
         for plays in reversed(history):
             needed |= {(start, plays[start]) for start in starts}
-            starts = {end for start in starts for end in plays[start][1] if end in plays}
+            starts = {end for start in starts for end, _ in plays[start].odds if end in plays}
         yield unfinished[worst], needed
 
 
-def expected_phases(game: Game, firsts: Sequence[Start]) -> Figure:
+def expected_phases(game: AnyGame, firsts: Sequence[Start]) -> Figure:
     """The most from these starts, by improving a strategy until nothing does. There must be no trap."""
-    strategy = {start: _best_play(game, start, {}) for start in game.options}
+    strategy = {start: game.best_play(start, {}) for start in game.options}
     while True:
         values = _evaluate(strategy)
-        better = {start: _best_play(game, start, values) for start in strategy}
+        better = {start: game.best_play(start, values) for start in strategy}
         better = {
             start: play for start, play in better.items() if _worth(play, values) > _worth(strategy[start], values)
         }
@@ -59,7 +53,7 @@ def expected_phases(game: Game, firsts: Sequence[Start]) -> Figure:
 def _graph(strategy: Mapping[Start, Play]) -> nx.DiGraph[Start]:
     graph: nx.DiGraph[Start] = nx.DiGraph()
     graph.add_nodes_from(strategy)
-    graph.add_edges_from((start, end) for start, (_, ends) in strategy.items() for end in ends if end in strategy)
+    graph.add_edges_from((start, end) for start, play in strategy.items() for end, _ in play.odds if end in strategy)
     return graph
 
 
@@ -70,7 +64,7 @@ def _evaluate(strategy: Mapping[Start, Play]) -> Values:
     for component in reversed(list(nx.topological_sort(components))):
         members = list(components.nodes[component]["members"])
         rows = [
-            [(start == other) - Fraction(strategy[start][1].count(other), len(strategy[start][1])) for other in members]
+            [(start == other) - _worth(strategy[start], {other: Fraction(1)}) for other in members]
             + [1 + _worth(strategy[start], values)]
             for start in members
         ]

@@ -63,7 +63,7 @@ class OverlapGame(Game):
         search.reach()
         program, rows = search.program, search.states.rows[: search.states.size]
         labels, coins = program.tables.label[program.slots(rows)], rows[:, 0] & kernel.COIN_BITS
-        holds = {end: (labels == number).any(axis=1) for number, end in enumerate(program.labels) if not end.is_late}
+        holds = {end: (labels == number).any(axis=1) for number, end in enumerate(program.labels) if not end.is_absent}
         goals = [(end, coin) for end in holds for coin in (0, 1)]
         reach = Reach(search, [np.flatnonzero(holds[end] & (coins != 2 - coin)) for end, coin in goals])
         has_moved_on = np.any([np.zeros(len(rows), bool), *(holds[end] for end in holds if end.is_waiting)], axis=0)
@@ -81,8 +81,8 @@ class OverlapGame(Game):
 
     def _entries(self, ends: set[Location]) -> list[Location]:
         automaton = self.layers.automaton()
-        ends = {end._replace(has_output=True) if end.leave == STOP else end for end in ends if not end.is_late}
-        if all(end.has_output for end in ends):
+        ends = {end._replace(has_output=True) if end.leave == STOP else end for end in ends if not end.is_absent}
+        if all(end.has_output or end.is_late for end in ends):
             return []
         if self._is_quick:
             ends = {end if end.leave else end._replace(has_output=False) for end in ends}

@@ -13,11 +13,12 @@ from checker.automaton import questions
 from checker.automaton.counting import Sender, can_rest, faulty_senders
 from checker.automaton.graph import Rest
 from checker.automaton.plan import Candidate, Plan
-from checker.automaton.slicing import RAISED, Fact, Lens, RestLabel
+from checker.automaton.slicing import RAISED, Fact, Lens, RestLabel, outputs_in
 from checker.engines.search.breadth_first import Outcome
 from checker.engines.search.layers import Layers, Start
 from checker.model import properties as kinds
-from checker.model.run import HAS_OUTPUT, INPUTS, OUTPUTS, Key
+from checker.model.run import CRASHED, HAS_OUTPUT, INPUT_COUNTS, INPUTS, OUTPUT_COUNTS, OUTPUTS, SIZES, Key
+from checker.model.values import Value
 
 Test = Callable[[Start, Outcome], bool]
 Finder = Callable[[Start], Iterator[Plan]]
@@ -94,8 +95,20 @@ def where_predicate_is(
     def is_bad(start: Start, outcome: Outcome) -> bool:
         facts = outcome.facts | questions.before_facts(claim, keys, start.nodes) | _remembered(start)
         if at_end:
-            return is_at_rest(start, outcome) and has_truth(facts.union(*(label.facts for label in outcome.labels)))
-        return has_truth(facts)
+            if not is_at_rest(start, outcome):
+                return False
+            facts |= {fact for label in outcome.labels for fact in label.facts if fact[0] != OUTPUT_COUNTS}
+        return has_truth(facts | numbers(start, outcome) if questions.counts(keys) else facts)
+
+    def numbers(start: Start, outcome: Outcome) -> set[Fact]:
+        outputs = Counter(value for label in outcome.labels for value in outputs_in(label))
+        crashed = {"crashed": sum(node.is_doomed for node in start.nodes)}
+        answers: dict[Key, Any] = {SIZES: layers.instance.sizes, CRASHED: crashed, OUTPUT_COUNTS: outputs}
+        return {(key, pair) for key, answer in answers.items() for pair in answer.items()}
+
+    def about_inputs(inputs: tuple[Value, ...]) -> frozenset[Fact]:
+        counted = {(INPUT_COUNTS, pair) for pair in Counter(inputs).items() if INPUT_COUNTS in keys}
+        return questions.input_facts(inputs if INPUTS in keys else ()) | counted
 
     find = finder(layers, lens, is_bad)
     if not is_goal and not questions.needs_history(keys):
@@ -109,7 +122,7 @@ def where_predicate_is(
     def remember(start: Start, outcome: Outcome) -> frozenset[Fact]:
         return _remembered(start) | (outcome.facts if OUTPUTS in keys else frozenset())
 
-    firsts = layers.first_starts(lambda inputs: questions.input_facts(inputs if INPUTS in keys else ()))
+    firsts = layers.first_starts(about_inputs)
     if is_goal:  # equal inputs have the fewest states, and meet most goals
         firsts.reverse()
     for start in layers.reachable_starts(firsts, Lens((OUTPUTS,), ends=True), remember, phases):

@@ -17,6 +17,7 @@ from functools import cache
 from checker.automaton import guards
 from checker.automaton.graph import STOP
 from checker.automaton.slicing import Move, Slice
+from checker.model.run import OUTPUT_COUNTS
 
 Group = tuple[Move, ...]  # alternatives with one guard, of which the node takes one
 
@@ -33,7 +34,9 @@ def urgent_groups(piece: Slice) -> list[list[Group]]:
     def commutes(place: int, group: Group) -> bool:
         pending, seen = [(place, group)], {(place, group)}
         for place, group in pending:
-            if piece.lens.ends and any(piece.labels[move.target] != piece.labels[place] for move in group):
+            if (piece.lens.ends or OUTPUT_COUNTS in piece.lens.keys) and any(
+                piece.labels[move.target] != piece.labels[place] for move in group
+            ):
                 return False
             for other in piece.moves[place]:
                 later = () if other in group else after(group, other)

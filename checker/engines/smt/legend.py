@@ -25,6 +25,8 @@ _OBLIGATIONS = {
     "if each node enters the phase at any moment, in any of the listed starts.",
     "one value of the coin leads on": "No play escapes both values of the coin: even if each node enters the phase at "
     "any moment, one value makes all output, or leads to starts from which they are already known to.",
+    "no other starts follow": "With one value of the coin, no two ways to go on from its first call lead to a pair of "
+    "starts that is not yet known to go together.",
     "no rule raises": "No rule raises an exception, in any round.",
     "elimination": "The formula that Z3 gave for a choice of subsets implies that such subsets exist.",
     "no rule meets both scenarios": "No deterministic rule that ignores f has both agreement and validity, since a "
@@ -51,8 +53,11 @@ _VARIABLES = {
     "liars": "how many faulty nodes have sent one set of messages to a node that is at rest",
     "delivered": "how many fault-free nodes have sent one set of messages, all of which have arrived",
     "in_step": "a wish for a run that is easy to rebuild; no proof assumes it",
-    "arrives": "whether some node begins the next phase in one local state",
-    "shown": "whether one kind of event, such as an output, has happened",
+    "with_input": "how many nodes with one role have one input",
+    "inputs": "how many nodes have one input",
+    "outputs": "how many nodes have output one value",
+    "crashed": "how many nodes have crashed",
+    "shown": "whether one thing has happened, such as an output, or that a node begins the next phase in some state",
     "fact": "whether one thing that the property reads has happened",
     # Rounds over the reals
     "low": "the least fault-free value at the start",

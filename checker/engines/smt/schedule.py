@@ -49,9 +49,13 @@ def arrivals(
     node: int,
     runs: Sequence[Timeline],
     forks: Sequence[int],
+    had: Sequence[Copy],
     budget: Budget,
 ) -> list[dict[Copy, Fraction]] | None:
-    """For each run, the times of the messages that the node's reads need. Until its fork, it is like the last."""
+    """For each run, the times of the messages that the node's reads need. Until its fork, it is like the last.
+
+    The node `had` some lasting messages before the phase began. They get times below 0.
+    """
     solver = Solver(budget, "schedule")
     reads = [[*run.reads.get(node, ()), *([(run.end, run.rests[node].views)] if run.rests else [])] for run in runs]
     conjunctions = [atoms for own in reads for _, guard in own for atoms in guard]
@@ -62,7 +66,7 @@ def arrivals(
         counted = {letter for term in terms_of([atom]) if term[0] == "copies" for letter in term[1]}
         repeats = range(1, abs(atom.constant) + 1) if instance.faulty else ()
         copies += [Copy(instance.correct, letter, repeat) for letter in counted for repeat in repeats]
-    inboxes = [_Inbox(solver, instance, roles, run, sorted(set(copies))) for run in runs]
+    inboxes = [_Inbox(solver, instance, roles, run, sorted(set(copies)), had) for run in runs]
     for inbox, before, own, fork in zip(inboxes, [inboxes[0], *inboxes], reads, forks, strict=False):
         for time, guard in own:
             solver.add(inbox.guard(guard, time))
@@ -72,7 +76,8 @@ def arrivals(
                 solver.add(f"(=> (or (< {first} {fork}) (< {arrival} {fork})) (= {first} {arrival}))")
 
     def silent(about: Iterable[int]) -> str:
-        lies = itertools.product(inboxes, range(instance.correct, instance.n), about)
+        told = itertools.product(inboxes, range(instance.correct, instance.n), about)
+        lies = [(inbox, sender, letter) for inbox, sender, letter in told if Copy(sender, letter) not in had]
         return every(f"(not {inbox.has(sender, letter, inbox.run.end)})" for inbox, sender, letter in lies)
 
     # Fewer lies make a better story, and are the likeliest way to keep a subset from being found.
@@ -88,7 +93,15 @@ def arrivals(
 
 
 class _Inbox:
-    def __init__(self, solver: Solver, instance: Instance, roles: Mapping[str, int], run: Timeline, copies: list[Copy]):
+    def __init__(
+        self,
+        solver: Solver,
+        instance: Instance,
+        roles: Mapping[str, int],
+        run: Timeline,
+        copies: list[Copy],
+        had: Sequence[Copy],
+    ) -> None:
         self.solver = solver
         self.instance = instance
         self.roles = roles
@@ -97,7 +110,9 @@ class _Inbox:
         self._subsets: dict[tuple[int, int, int], str] = {}
         self._firsts: dict[tuple[int, tuple[int, ...]], str] = {}
         for copy in copies:
-            if copy in run.sent or copy.sender >= instance.correct:
+            if copy in had:
+                self.arrival[copy] = solver.define("arrives", number(had.index(copy) - len(had), real=True), "Real")
+            elif copy in run.sent or copy.sender >= instance.correct:
                 arrival = self.arrival[copy] = solver.declare("arrives", "Real")
                 solver.add(f"(> {arrival} {run.sent.get(copy, 0)})")
                 if copy in run.acked or (run.rests and copy in run.sent and copy not in run.unsure):

@@ -23,6 +23,7 @@ class Property:
     summary: str
     where: str
     purity: Purity = dataclasses.field(default_factory=partial(Purity, tuple), kw_only=True, compare=False, repr=False)
+    assume: str | None = dataclasses.field(default=None, kw_only=True)  # it is only claimed where this holds
 
     over_reals: ClassVar[bool | None] = False  # whether it goes with real inputs; None if with any
     cost: ClassVar[int] = 9  # sweeps ask the cheapest first

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ from checker.model.hooks import walked
 from checker.model.properties.base import Property
 from checker.model.purity import Diverged
 from checker.model.repeatable import checked_call
-from checker.model.run import Key, Run, is_about_the_end
+from checker.model.run import CRASHED, NUMBERS, OUTPUT_COUNTS, OUTPUTS, SIZES, Key, Run, is_about_the_end
 from checker.model.values import Value, ordered, show
 
 _PHRASES = {
@@ -39,6 +40,8 @@ class Predicate(Property):
         asked: dict[Key, dict[Any, list[int]]] = {}
 
         def answer(key: Key) -> frozenset[Value]:
+            if key in NUMBERS:
+                return frozenset(self._numbers(world, key, phase).items())
             asked[key] = self.witnesses(world, key, phase)
             return frozenset(asked[key])
 
@@ -61,6 +64,16 @@ class Predicate(Property):
         sentence = f"{when}, {'; '.join(clauses) or 'the property is false'}."
         return Violation(sentence, phase, tuple(sorted(culprits)), stuck=self.needs_rest, answers=asked)
 
+    def _numbers(self, world: History, key: Key, phase: int) -> Mapping[Value, int]:
+        if key == OUTPUT_COUNTS:
+            self.check_count_of_outputs(world.phases > 1)
+            return {value: len(nodes) for value, nodes in self.witnesses(world, OUTPUTS, phase).items()}
+        return {SIZES: world.sizes, CRASHED: {"crashed": len(world.crashed)}}.get(key) or Counter(world.inputs)
+
+    def check_count_of_outputs(self, has_phases: bool) -> None:
+        if has_phases:
+            raise ModelError("run.count(output=...) needs a model with one phase", "use run.outputs", self.where)
+
     def holds(self, answer: Callable[[Key], frozenset[Value]]) -> bool:
         purity = self.purity
         answers: dict[Key, frozenset[Value]] = {}
@@ -70,7 +83,7 @@ class Predicate(Property):
                 answers[key] = answer(key)
             return answers[key]
 
-        verdict = self._verdict(noted) if ("ran", self.name) in purity.audited else None
+        verdict = self.verdict(noted) if ("ran", self.name) in purity.audited else None
         if verdict is None or self._case(answers) not in purity.audited:
             verdict = self._checked_verdict(noted, answers)
             purity.audited.update([("ran", self.name), self._case(answers)])
@@ -99,20 +112,22 @@ class Predicate(Property):
         purity, what = self.purity, f"property {self.name!r}"
         try:
             with purity.cold():
-                verdict = checked_call(purity, what, self.where, partial(self._verdict, given), every_set=True)
+                verdict = checked_call(purity, what, self.where, partial(self.verdict, given), every_set=True)
                 for key, value in [(key, value) for key, values in answers.items() for value in values]:
                     for twin in twins if len(twins := self._twins(key, value)) > 1 else ():
-                        if self._verdict(partial(swapped, key, twin)) != verdict:
+                        if self.verdict(partial(swapped, key, twin)) != verdict:
                             raise self._tells_apart(repr(twin), "a value")
                         purity.forget(what, self.where)
         finally:
             is_live = False
         return verdict
 
-    def _verdict(self, answer: Callable[[Key], frozenset[Value]]) -> bool:
-        def checked(key: Key) -> frozenset[Value]:
+    def verdict(self, answer: Callable[[Key], Any]) -> bool:
+        """One call, with none of the checks of `holds`."""
+
+        def checked(key: Key) -> Any:
             if is_about_the_end(key) and not self.needs_rest:
-                raise PropertyFails("final and all_output describe the end of a run", "use @model.in_the_end")
+                raise PropertyFails("final, all_output and crashed describe the end of a run", "use @model.in_the_end")
             return answer(key)
 
         try:
