@@ -56,6 +56,5 @@ def cases_of(
                     raise ModelError(
                         problem, "only add, scale and compare counts", flow.parting(real_flow) or claim.where
                     )
-        else:
-            cases += [forker.atoms] if verdict in (truth, None) else []
+        cases += [forker.atoms] if verdict in (truth, None) else []
     return cases

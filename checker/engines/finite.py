@@ -57,7 +57,7 @@ class FiniteEngine(Engine):
 
     @abstractmethod
     def unlucky_run(self, claim: kinds.Termination) -> Trace | None:
-        """A round-rigid counterexample in which local coins are left to chance. `counterexample` lets them be picked."""
+        """A round-rigid counterexample in which local coins are left to chance, and not to the adversary."""
 
     @abstractmethod
     def raising_run(self) -> Trace | None:

@@ -108,6 +108,7 @@ class Recorder:
         self.broadcasts: dict[tuple[int, int, Message], int] = {}
         self.tosses: dict[int, int] = {}
         self.arrivals: dict[tuple[int, int], list[int]] = {}  # runs parallel to each inbox
+        self.arrived: tuple[tuple[int, int, int, bool], ...] = ()  # (receiver, first phase, step, whether it lasts)
         self.deliveries: dict[tuple[int, int, Message], list[int]] = {}
         self.told: dict[tuple[int, int, type], dict[int, dict[Any, None]]] = {}
 
@@ -124,6 +125,7 @@ class Recorder:
     def take(self, step: Step, number: int) -> Event:
         event = Event(number, step, self.last)
         if isinstance(step, Fire):
+            self._carry_over(step.phase)
             self._fire(step, event)
         else:
             self.world.apply(step)
@@ -131,7 +133,7 @@ class Recorder:
             self._arrive(step, event)
         elif isinstance(step, Ack):
             event.node, event.message = step.node, plain(show(step.message))
-            event.causes += self.deliveries[step.phase, step.node, step.message]
+            event.causes += self.deliveries.get((step.phase, step.node, step.message), [])
             view = self.views[step.node]
             if view.phase == step.phase and step.message in view.awaited:
                 event.view = dataclasses.replace(view, awaited=view.awaited - {step.message})
@@ -143,12 +145,25 @@ class Recorder:
             event.causes += [self.latest[event.node]] if event.node in self.latest else []
             self.latest[event.node] = number
             self.views[event.node] = event.view or self.views[event.node]
+        self._carry_over(step.phase)
         self.last = number
         return event
 
+    def _carry_over(self, newest: int) -> None:
+        """A lasting message is in the inboxes of later phases too."""
+        for phase in range(max(self.world.phases, newest + 1)) if self.arrived else ():
+            fitting = [each for each in self.arrived if each[1] == phase or (each[3] and each[1] < phase)]
+            self.arrivals |= {
+                (phase, node): [each[2] for each in fitting if each[0] == node] for node in self.world.nodes
+            }
+
     def _arrive(self, step: Deliver | Lie, event: Event) -> None:
         event.node, event.message = step.receiver, plain(show(step.message))
+        if self.world.is_lasting(step.message) and isinstance(step, Deliver):
+            step = dataclasses.replace(step, phase=self.world.broadcasts(step.phase, step.sender)[step.message])
         self.arrivals.setdefault((step.phase, step.receiver), []).append(event.number)
+        if self.world.instance.model.lasting:
+            self.arrived += ((step.receiver, step.phase, event.number, self.world.is_lasting(step.message)),)
         if isinstance(step, Deliver):
             event.origin = self.broadcasts[step.phase, step.sender, step.message]
             event.causes.append(event.origin)

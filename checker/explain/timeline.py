@@ -15,7 +15,7 @@ from checker.model.values import ordered, show
 from checker.reference.coins import Situation
 from checker.reference.world import World
 from checker.text import counted, plain
-from checker.trace.steps import EXCEPTION, Coin, Crash, Loop, Path, Trace
+from checker.trace.steps import EXCEPTION, Coin, Crash, Fire, Loop, Path, Trace
 
 
 @dataclass
@@ -143,6 +143,8 @@ class Timeline:
             section.title = f"Continuation {label}, from {f'step {recorder.last}' if recorder.last else 'the start'}"
             if isinstance(first, Coin) and self.claim and self.claim.shape == "loop":  # binding's may share a value
                 section.title += f": if the coin shows {first.value}"
+            elif isinstance(first, Fire) and self.claim and self.claim.shape == "loop":
+                section.title += f": if node {first.node}'s coin shows {first.choices[-1]}"
         for step in path.steps:
             event = recorder.take(step, len(self.events) + 1)
             self.events.append(event)

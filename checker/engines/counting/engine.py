@@ -173,5 +173,5 @@ def _what_was_lost(solution: Solution) -> str:
     states = ordered({start.state for start in solution.beginning.present} - {None})
     return (
         f"It is in a later phase, which nodes begin as {' and '.join(map(show, states))}. The proof knows which states "
-        "are in use and which thresholds they can reach, but not by how many nodes. Try --phases 1, or `check` at a size"
+        "are in use and which thresholds they can reach, but not their numbers. Try --phases 1, or `check` at a size"
     )

@@ -13,6 +13,7 @@ from fractions import Fraction
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
+from checker.automaton.graph import Automaton
 from checker.automaton.plan import Branch, Candidate, Plan
 from checker.automaton.slicing import Move
 from checker.engines.search.breadth_first import Search
@@ -35,12 +36,17 @@ Lottery = tuple[_Step, ...]  # one step for each outcome
 Policy = tuple[tuple[int, Lottery], ...]  # by state, earlier ones first; the phase ends where there is none
 
 
+def why_not_by_chance(automaton: Automaton) -> str:
+    if automaton.can_loop or automaton.can_flip_idly:
+        return "a node may be able to take steps for ever within a phase, so a phase need not end"
+    is_known = automaton.calls_coin and automaton.protocol.coin == "known"
+    return "local coins are not analysed beside a common coin that is known in advance" * is_known
+
+
 class ChanceGame:
     def __init__(self, layers: Layers) -> None:
-        if layers.automaton().can_loop:
-            raise Undecided("a node may be able to take steps for ever within a phase, so a phase need not end")
-        if layers.automaton().calls_coin and layers.instance.protocol.coin == "known":
-            raise Undecided("local coins are not analysed beside a common coin that is known in advance")
+        if reason := why_not_by_chance(layers.automaton()):
+            raise Undecided(reason)
         self.layers = layers
         self.firsts = layers.first_starts()
         self.starts = {start: start for start in self.firsts}

@@ -15,6 +15,7 @@ from checker.budget import Budget
 from checker.engines.finite import FiniteEngine
 from checker.engines.interface import confirmed
 from checker.engines.search import game, overlap, suspects
+from checker.engines.search.chance import ChanceGame, why_not_by_chance
 from checker.engines.search.lagging import LaggingGame
 from checker.engines.search.layers import Layers
 from checker.errors import Undecided
@@ -152,7 +153,7 @@ class Explicit(FiniteEngine):
         trace = confirmed(stuck)
         if not trace and (stuck or not has_phases):
             trace = self._refine(claim, suspects.stuck_without_output, Style())
-        if not trace and has_phases and self.automaton.flips_locally and not self.automaton.can_flip_idly:
+        if not trace and has_phases and self.automaton.flips_locally and not why_not_by_chance(self.automaton):
             if any(game.endless(game.Game(self.layers(self.game_style())))):
                 raise Undecided("it may rest on local coins")
         elif not trace and has_phases:
@@ -162,8 +163,6 @@ class Explicit(FiniteEngine):
         return trace
 
     def unlucky_run(self, claim: kinds.Termination) -> Trace | None:
-        from checker.engines.search.chance import ChanceGame
-
         if "lazy-delivery" in self.budget.options.without or self._raising_within(None):
             raise Undecided("termination with local coins needs lazy delivery, and all phases; leave out --phases")
         trace = self._refine(claim, lambda layers: ChanceGame(layers).endless(), self.game_style())
