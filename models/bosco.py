@@ -1,8 +1,8 @@
 """Bosco: Byzantine consensus that decides in one step if the inputs agree, and else falls back on another protocol.
 
-Y. J. Song and R. van Renesse, "Bosco: one-step Byzantine asynchronous consensus", DISC 2008, Algorithm 1. The thresholds
-were compared with the ByMC benchmarks (konnov/fault-tolerant-benchmarks, isola18/ta/bosco.ta). The protocol to fall back
-on is left out: `proposal` is what a node would hand to it. Try `-n 7f -p one-step`.
+Y. J. Song and R. van Renesse, "Bosco: one-step Byzantine asynchronous consensus", DISC 2008, Algorithm 1. The
+thresholds were compared with the ByMC benchmarks (konnov/fault-tolerant-benchmarks, isola18/ta/bosco.ta). The protocol
+to fall back on is left out: `proposal` is what a node would hand to it. Try `-n 7f -p one-step`.
 """
 
 from dataclasses import dataclass, replace

@@ -2,8 +2,8 @@
 
 I. Abraham, N. Ben-David and S. Yandamuri, "Efficient and adaptively secure asynchronous binary agreement via binding
 crusader agreement", PODC 2022. It follows the simpler form in their posts "Asynchronous Agreement", parts 4 and 5, on
-Decentralized Thoughts, without the gadget that lets nodes halt. `--set binding=false` gives plain crusader agreement, on
-which the agreement need not terminate.
+Decentralized Thoughts, without the gadget that lets nodes halt. `--set binding=false` gives plain crusader agreement,
+on which the agreement need not terminate.
 """
 
 from dataclasses import dataclass, replace

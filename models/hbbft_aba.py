@@ -1,9 +1,10 @@
 """The binary agreement of Honey Badger BFT: MMR with a CONF step, and a TERM message with which a node halts.
 
 It follows src/binary_agreement of poanetwork/hbbft. A TERM counts as its sender's BVAL, AUX and CONF from then on, and
-f+1 of them decide. It differs from that code in three ways. Every epoch has a real coin and a CONF step, not every third.
-A TERM counts from its sender's own epoch on, not from the next. A node still echoes BVAL in epochs that it has left.
-`--set term=false` halts without a word, and strands the nodes that decide later.
+f+1 of them decide. It differs from that code in three ways. Every epoch has a real coin and a CONF step, not every
+third. A TERM counts from its sender's own epoch on, not from the next. And a node goes on echoing BVAL in the epochs
+that it took part in: with `--set linger=false` it falls silent as it decides, and others can get stuck in that epoch.
+`--set term=false` halts without a TERM, and strands the nodes that decide later.
 """
 
 from dataclasses import dataclass, replace
@@ -49,7 +50,7 @@ model = Model(
     inputs=BITS,
     knows_n=True,
     assume="n > 3f",
-    parameters={"expedite": "f+1", "term": True},
+    parameters={"expedite": "f+1", "term": True, "linger": True},
 )
 
 
@@ -67,7 +68,8 @@ def decide(v: int, p: Params) -> Node:
 @model.handler
 def echo_bval(inbox: Inbox, p: Params) -> None:
     v = choose(BITS)
-    require(not stopped() and not sent(Bval(v)) and inbox.senders(Bval(v), Term(v)).size > p.f)
+    require(p.linger or not stopped())
+    require(not sent(Bval(v)) and inbox.senders(Bval(v), Term(v)).size > p.f)
     broadcast(Bval(v))
 
 
