@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from checker.automaton.flow import Flow
+from checker.automaton.lens import Fact
 from checker.automaton.linear import Atom, Forker, Linear, Term, all_paths
 from checker.automaton.questions import NeedsKey, evaluate
-from checker.automaton.slicing import Fact
 from checker.automaton.witness import TooHard, whole_numbers
 from checker.errors import ModelError
 from checker.model.properties import Predicate, PropertyFails

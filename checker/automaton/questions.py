@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from checker.automaton.graph import Automaton, Location
-from checker.automaton.slicing import Fact, Lens, Slice
+from checker.automaton.lens import Fact, Lens, RestLabel, Sight
 from checker.errors import Unwinding
 from checker.model.properties import Predicate, PropertyFails
 from checker.model.run import HAS_OUTPUT, INPUTS, NUMBERS, OUTPUT_COUNTS, OUTPUTS, Key
@@ -49,10 +49,12 @@ def likely_keys(claim: Predicate, automaton: Automaton) -> tuple[Key, ...]:
 
 
 def possible_facts(claim: Predicate, keys: Iterable[Key], automaton: Automaton) -> set[Fact]:
-    piece = Slice(automaton, Lens(tuple(keys), rest=True, reader=claim), merge=False)
+    piece = Sight(automaton, Lens(tuple(keys), rest=claim.needs_rest, reader=claim), merge=False)
     starts = [automaton.locations[start] for start in automaton.starts]
     model = automaton.protocol.model
-    facts = set(piece.facts) | {fact for label in piece.labels if label for fact in label.facts}
+    facts = set[Fact]().union(*piece.location_facts)
+    if claim.needs_rest:
+        facts |= {fact for label in piece.location_labels if isinstance(label, RestLabel) for fact in label.facts}
     facts |= input_facts(model.inputs + sum(model.roles.values(), ())) | before_facts(claim, keys, starts)
     return {fact for fact in facts if fact[0] in piece.lens.keys and fact[0] not in NUMBERS}
 

@@ -10,7 +10,7 @@ import itertools
 
 from checker.automaton import questions
 from checker.automaton.graph import Automaton
-from checker.automaton.slicing import Fact
+from checker.automaton.lens import Fact
 from checker.errors import ModelError
 from checker.model import properties as kinds
 from checker.model.run import Key

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from checker.automaton import questions
 from checker.automaton.graph import Automaton
-from checker.automaton.slicing import fired
+from checker.automaton.lens import fired
 from checker.budget import Budget
 from checker.engines.fewer_faults import few_nodes_show_it
 from checker.engines.interface import Engine, Gap

@@ -15,7 +15,7 @@ from types import CodeType, FrameType
 from typing import Any
 
 from checker.automaton import questions
-from checker.automaton.slicing import Fact
+from checker.automaton.lens import Fact
 from checker.errors import ModelError
 from checker.model.properties import Predicate
 from checker.model.run import Key, Run, ask

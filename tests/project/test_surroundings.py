@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from checker import machine
-from checker.automaton.slicing import Lens
+from checker.automaton.lens import Lens
 from checker.budget import Budget, Options
 from checker.commands.questions import Verdicts, outcome
 from checker.engines.counting.induction import Induction

@@ -94,7 +94,7 @@ class Symbolic(FiniteEngine):
         for least in (_MANY_FAULTS, 1) if isinstance(self.sizes, str) else ():
             if allow_f(self.protocol, self.sizes, least, self.budget):
                 narrower = Symbolic(self.protocol, f"({self.sizes}) and f >= {least}", self.phases, self.budget)
-                narrower.induction = self.induction.but(sizes=narrower.sizes)
+                narrower.induction = self.induction.but(least_f=least)
                 yield narrower, f" if f >= {least}"
         yield self, ""
 
@@ -125,16 +125,16 @@ class Symbolic(FiniteEngine):
         return None
 
     @cached_property
-    def _with_thresholds(self) -> Induction:
-        return self.induction.but(about_starts=thresholds(self.automaton))
+    def _with_thresholds(self) -> list[Induction]:
+        return [self.induction.but(about_starts=each) for each in thresholds(self.automaton)]
 
     def _follow(self, question: Callable[[Induction], Iterator[Solution]], name: str) -> Trace | None:
         solutions = question(self.induction)
         if (first := next(solutions, None)) is None:
             return None
-        if not first.beginning.is_first and self._with_thresholds.about_starts:  # so the first phase has none
+        for finer in () if first.beginning.is_first else self._with_thresholds:
             with suppress(Undecided):
-                if not any(question(self._with_thresholds)):
+                if not any(question(finer)):
                     return None
         solutions = itertools.chain([first], solutions)
         if not isinstance(self.sizes, Instance) or len(self.sizes.fault_counts) > 1:

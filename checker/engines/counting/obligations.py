@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from checker.automaton import questions
 from checker.automaton.graph import Location
-from checker.automaton.slicing import RAISED, Lens
-from checker.engines.counting.flows import Flows, Line
+from checker.automaton.lens import RAISED, Lens
+from checker.engines.counting.flows import Flows
 from checker.engines.counting.induction import Beginning, Encoding, Induction
+from checker.engines.counting.phase import AnyLine
 from checker.engines.counting.predicates import PredicateQuestion
 from checker.engines.smt.solver import Formula, every, some
+from checker.errors import Undecided
 from checker.model import properties as kinds
 from checker.model.run import HAS_OUTPUT, Key
 
@@ -25,7 +28,7 @@ class Solution:
     """What stands in the way of a proof. The solver's values are valid until the next one is asked for."""
 
     flows: Flows
-    lines: Sequence[Line]
+    lines: Sequence[AnyLine]
     beginning: Beginning
     formula: Formula
 
@@ -36,6 +39,7 @@ def _solutions(
     """With keys, the question needs the history of these. Without, it may be settled for all beginnings at once."""
     lenses, encoding = induction.lenses(lens), cache(encode)
 
+    @cache
     def is_ruled_out(attempt: Lens, beginning: Beginning | None) -> bool:
         flows, _, is_bad = encoding(attempt)
         if beginning is None:
@@ -43,15 +47,17 @@ def _solutions(
         begins = induction.begins(flows, beginning)
         return not flows.is_possible(every([begins, is_bad(beginning)]), "a phase")
 
-    if keys is None and is_ruled_out(lenses[0], None):
-        return
-    if len(lenses) > 1 and keys is not None:
-        rough = induction.beginnings(keys, rough=True)
-        if all(any(is_ruled_out(attempt, beginning) for attempt in lenses) for beginning in rough):
+    def is_settled_roughly(attempts: list[Lens]) -> bool:
+        with suppress(Undecided):  # the exact beginnings may be few enough
+            rough = induction.beginnings(keys or (), rough=True)
+            return all(any(is_ruled_out(attempt, beginning) for attempt in attempts) for beginning in rough)
+        return False
+
+    for tried in (lenses[:1], lenses)[: len(lenses)]:
+        if (keys is None and is_ruled_out(tried[-1], None)) or (len(lenses) > 1 and is_settled_roughly(tried)):
             return
-    elif len(lenses) > 1 and is_ruled_out(lens, None):
-        return
     flows, lines, is_bad = encoding(lens)
+    assert isinstance(flows, Flows)
     for beginning in induction.beginnings(keys or ()):
         conditions = [induction.begins(flows, beginning), is_bad(beginning)]
         for number in range(_SOLUTIONS_PER_BEGINNING if conditions[1] != "false" else 0):
@@ -75,21 +81,21 @@ def where_predicate_is(
 
 def can_be(truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]) -> bool:
     asked = PredicateQuestion(truth, induction, claim, keys)
-    flows, _, is_so = asked.encode(asked.lens)
-    cases = ([asked.induction.begins(flows, b), is_so(b)] for b in asked.induction.beginnings(keys))
+    flows, _, is_so = asked.encode(asked.induction.lenses(asked.lens)[0])
+    cases = ([asked.induction.begins(flows, b), is_so(b)] for b in asked.induction.beginnings(keys, rough=True))
     return any(case[1] != "false" and flows.is_possible(every(case)) for case in cases)
 
 
 def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Property) -> list[Key]:
     """The keys of which no run has any fact. It also shows that the constraints are not contradictory."""
     missing = sorted(keys)
-    flows = induction.encode(Lens(tuple(missing), reader=reader), "goals")
+    flows = induction.encode(Lens(tuple(missing), coarse=True, reader=reader), "goals")
     last = flows.line().last
     bits = {
-        key: flows.solver.define("shown", some(flows.shows(last, f) for f in flows.slice.facts if f[0] == key), "Bool")
+        key: flows.solver.define("shown", some(flows.shows(last, f) for f in flows.facts if f[0] == key), "Bool")
         for key in missing
     }
-    for beginning in induction.beginnings(()):
+    for beginning in induction.beginnings((), rough=True):
         begins = induction.begins(flows, beginning)
         for wanted in (every, some):
             while missing and flows.is_possible(every([begins, wanted(bits[key] for key in missing)])):
@@ -110,10 +116,8 @@ def exceptions(induction: Induction) -> Iterator[Solution]:
 
 def stuck(title: str, induction: Induction, *, without_output: bool = False) -> Iterator[Solution]:
     def encode(lens: Lens) -> Encoding:
-        flows = induction.encode(lens, title)
-        line = flows.line()
+        flows, line = induction.one_run(lens, title)
         waiting = flows.count(line.last, lambda at: at and (at.is_silent if without_output else at.is_waiting))
-        flows.solver.add(flows.is_at_rest(line.last))
         return flows, [line], lambda _: f"(> {waiting} 0)"
 
     return _solutions(induction, Lens((HAS_OUTPUT,) * without_output, rest=True), encode)
@@ -141,6 +145,6 @@ def _two_values(induction: Induction, claim: kinds.Binding, lens: Lens) -> Encod
     fork = flows.before_coin()
     flows.solver.add(flows.calls_coin(fork))
     one, other = flows.line(fork), flows.line(fork)
-    pairs = itertools.combinations(flows.slice.facts, 2)
+    pairs = itertools.combinations(flows.facts, 2)
     differ = some(every([flows.shows(one.last, a), flows.shows(other.last, b)]) for a, b in pairs)
     return flows, [one, other], lambda _: differ

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from checker.automaton.build import inputs_of
 from checker.automaton.counting import Sender, can_hold, faulty_senders
 from checker.automaton.guards import TRUE, is_monotone
+from checker.automaton.lens import Fact
 from checker.automaton.plan import Branch, Candidate, Moves, Plan
-from checker.automaton.slicing import Fact
-from checker.engines.counting.flows import Flows, Line, Snapshot
+from checker.engines.counting.flows import Flows, Snapshot
+from checker.engines.counting.phase import Line
 from checker.model.instance import Instance
 from checker.model.run import INPUTS
 
@@ -18,7 +19,7 @@ _MOST_ATTEMPTS = 3000
 
 
 def candidate(
-    flows: Flows, lines: Sequence[Line], instance: Instance, history: frozenset[Fact] | None
+    flows: Flows, lines: Sequence[Line[Snapshot]], instance: Instance, history: frozenset[Fact] | None
 ) -> Candidate | None:
     """The last solution as a run of the first phase, if its moves can be put in order."""
     value, piece, protocol = flows.solver.value, flows.slice, instance.protocol

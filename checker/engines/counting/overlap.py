@@ -16,9 +16,9 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from checker.automaton.graph import STOP, Location
-from checker.automaton.slicing import Lens
-from checker.engines.counting.flows import Flows, Line
+from checker.automaton.lens import Lens
 from checker.engines.counting.induction import Induction
+from checker.engines.counting.phase import AnyLine, AnyPhase
 from checker.engines.smt.solver import every, some
 from checker.model.run import HAS_OUTPUT
 from checker.model.values import ordered
@@ -34,29 +34,33 @@ def terminates_with_overlap(induction: Induction, title: str) -> bool:
     automaton = induction.automaton
     if automaton.can_loop or any(at.leave == STOP and not at.has_output for at in automaton.locations):
         return False
-    proof = _Proof(induction, title)
-    can_halt = any(at.leave == STOP or at.lasting for at in automaton.locations)
-    goals = proof.closed_sets() if can_halt else [automaton.later_starts]
-    while not all(map(proof.covers, goals)):
-        known = set(proof.good)
-        for goal in goals:
-            for start in ordered(goal):
-                proof.try_out(frozenset({start}))
-            for good, more in itertools.product(list(proof.good), [None, *ordered(goal)]):
-                if not proof.covers(goal) and good <= goal:
-                    proof.try_out(goal if more is None else good | {more})
-        if set(proof.good) == known:
-            return False
-    return True
+    return any(_Proof(induction, title, roughly).succeeds() for roughly in (True, False))
 
 
 class _Proof:
-    def __init__(self, induction: Induction, title: str) -> None:
+    def __init__(self, induction: Induction, title: str, roughly: bool) -> None:
+        self.roughly = roughly  # with the sketch alone
         self.induction = induction
         self.title = title
         self.good = [_ALL_OUTPUT]  # none is within another, but for the first
         self._phase = cache(self._encode)
         self._is_sure = cache(self._ask)
+
+    def succeeds(self) -> bool:
+        automaton = self.induction.automaton
+        can_halt = any(at.leave == STOP or at.lasting for at in automaton.locations)
+        goals = self.closed_sets() if can_halt else [automaton.later_starts]
+        while not all(map(self.covers, goals)):
+            known = set(self.good)
+            for goal in goals:
+                for start in ordered(goal):
+                    self.try_out(frozenset({start}))
+                for good, more in itertools.product(list(self.good), [None, *ordered(goal)]):
+                    if not self.covers(goal) and good <= goal:
+                        self.try_out(goal if more is None else good | {more})
+            if set(self.good) == known:
+                return False
+        return True
 
     def covers(self, starts: Starts) -> bool:
         return any(starts <= good for good in self.good)
@@ -79,9 +83,9 @@ class _Proof:
 
     def _new_pairs(self, lens: Lens, together: nx.Graph[Location]) -> list[tuple[Location, Location]]:
         flows, lines = self._phase(lens, 2)
-        ends = dict.fromkeys(self._plain(end) for end in flows.slice.labels if not end.is_absent)
+        ends = dict.fromkeys(self._plain(end) for end in flows.labels if not end.is_absent)
 
-        def arrives(line: Line, start: Location) -> str:
+        def arrives(line: AnyLine, start: Location) -> str:
             count = flows.count(line.last, lambda end: self._plain(end) == start)
             return flows.solver.define("shown", f"(> {count} 0)", "Bool")
 
@@ -98,7 +102,8 @@ class _Proof:
         return self.induction.automaton.start_like(end._replace(has_output=False))
 
     def _lenses(self, starts: Starts) -> list[Lens]:
-        return self.induction.lenses(Lens((HAS_OUTPUT,), ends=True, tosses=True, entries=starts))
+        lenses = self.induction.lenses(Lens((HAS_OUTPUT,), ends=True, tosses=True, entries=starts))
+        return lenses[:1] if self.roughly else lenses
 
     def try_out(self, starts: Starts) -> bool:
         if not self.covers(starts):
@@ -108,13 +113,11 @@ class _Proof:
         return True
 
     def _is_good(self, starts: Starts) -> bool:
-        """Cheapest first. Where nodes start alike, the early guards tend to matter and the moment of the call not."""
-        *rough, exact = self._lenses(starts)
+        """Cheapest first. Where nodes start alike, the moment of the call tends not to matter."""
         singly = [aims for aim in self.good for aims in ((aim, None), (None, aim))]
         jointly = list(itertools.product(self.good[::-1], repeat=2)) if self.induction.protocol.coin == "hidden" else []
-        attempts = [(lens, aims) for lens in (*rough, exact) for aims in (*jointly, *singly)]
-        if len({start.state for start in starts}) == 1:
-            attempts = [(exact, aims) for aims in (*singly, *jointly)]
+        start_alike = len({start.state for start in starts} - {None}) <= 1
+        attempts = itertools.product(self._lenses(starts), singly + jointly if start_alike else jointly + singly)
         return any(self._is_sure(*attempt) for attempt in attempts)
 
     def _ask(self, lens: Lens, aims: tuple[Starts | None, Starts | None]) -> bool:
@@ -124,7 +127,7 @@ class _Proof:
         misses = [self._misses(flows, line, *each) for line, each in zip(lines, wanted, strict=True)]
         return not flows.is_possible(every(misses), "one value of the coin leads on")
 
-    def _encode(self, lens: Lens, runs: int) -> tuple[Flows, list[Line]]:
+    def _encode(self, lens: Lens, runs: int) -> tuple[AnyPhase, list[AnyLine]]:
         flows = self.induction.encode(lens, self.title)
         flows.solver.add(flows.begins_with((), late_too=True))
         fork = flows.before_coin() if runs > 1 and self.induction.protocol.coin == "hidden" else None
@@ -132,7 +135,7 @@ class _Proof:
             flows.solver.add(some([flows.calls_coin(fork), f"(> {flows.count(fork, lambda end: end.is_waiting)} 0)"]))
         return flows, [flows.line(fork) for _ in range(runs)]
 
-    def _misses(self, flows: Flows, line: Line, coin: int, aim: Starts) -> str:
+    def _misses(self, flows: AnyPhase, line: AnyLine, coin: int, aim: Starts) -> str:
         def is_outside(end: Location) -> bool:
             return not end.is_absent and self._plain(end) not in aim if aim else not (end.is_late or end.has_output)
 

@@ -6,10 +6,10 @@ from functools import cache
 
 from checker.automaton import questions
 from checker.automaton.counted import Unknowns, cases_of
+from checker.automaton.lens import Fact, Lens, outputs_in
 from checker.automaton.linear import Atom
-from checker.automaton.slicing import Fact, Lens, outputs_in
-from checker.engines.counting.flows import Flows, Line, input_names
 from checker.engines.counting.induction import Beginning, Encoding, Induction, subsets
+from checker.engines.counting.phase import AnyLine, AnyPhase, input_names
 from checker.engines.smt.solver import every, some
 from checker.errors import ModelError
 from checker.model import properties as kinds
@@ -45,10 +45,7 @@ class PredicateQuestion:
             return [[]]
 
     def encode(self, lens: Lens) -> Encoding:
-        flows = self.induction.encode(lens, self.claim.name)
-        line = flows.line()
-        if lens.rest:
-            flows.solver.add(flows.is_at_rest(line.last))
+        flows, line = self.induction.one_run(lens, self.claim.name)
         if questions.counts(self.keys):
             self._define_numbers(flows, line)
         bits = {
@@ -68,18 +65,20 @@ class PredicateQuestion:
 
         return flows, [line], is_so
 
-    def _shows(self, flows: Flows, line: Line, fact: Fact) -> str:
+    def _shows(self, flows: AnyPhase, line: AnyLine, fact: Fact) -> str:
         if fact[0][0] != "before":
             return flows.shows(line.last, fact)
         return f"(> {flows.starting(lambda start: fact in questions.before_facts(self.claim, self.keys, [start]))} 0)"
 
-    def _define_numbers(self, flows: Flows, line: Line) -> None:
+    def _define_numbers(self, flows: AnyPhase, line: AnyLine) -> None:
         _ = flows.inputs
+        if flows.solver.has("crashed"):
+            return
         flows.solver.define("crashed", flows.starting(lambda start: start.is_doomed))
-        for value, name in self.unknowns[OUTPUT_COUNTS].items():
+        for value, name in self.unknowns[OUTPUT_COUNTS].items() if OUTPUT_COUNTS in self.keys else ():
             flows.solver.define(name, flows.count(line.last, lambda label: value in outputs_in(label)))  # noqa: B023
 
-    def _inputs_fit(self, flows: Flows, beginning: Beginning | None) -> str:
+    def _inputs_fit(self, flows: AnyPhase, beginning: Beginning | None) -> str:
         if beginning is None or INPUT_COUNTS not in self.keys:
             return "true"
         names = {value: name for value, name in self.unknowns[INPUT_COUNTS].items() if value is not None}

@@ -5,6 +5,8 @@ Each says that a threshold of some rule is within reach once every node has sent
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 from checker.automaton import guards
 from checker.automaton.counting import Sender, choices
 from checker.automaton.graph import Automaton, Location
@@ -13,19 +15,22 @@ from checker.automaton.linear import Atom, Linear
 _MOST_THRESHOLDS = 8
 
 
-def thresholds(automaton: Automaton) -> tuple[Atom, ...]:
-    """Those that tell some starts apart. A late node counts as a faulty one does: for whatever helps."""
+def thresholds(automaton: Automaton) -> list[tuple[Atom, ...]]:
+    """Sets of them to try: those with one bound, and then all. A late node counts for whatever helps."""
     senders = {start: _first_sender(automaton, start) for start in automaton.plain_starts}
     atoms = {atom for edges in automaton.edges for edge in edges for case in edge.guard for atom in case}
-    found = set()
+    found: dict[Atom, set[Atom]] = defaultdict(set)
     for atom in atoms:
         best = {start: max(choices((atom,), sender))[0] for start, sender in senders.items()}
         only_rises = all(factor > 0 for term, factor in atom.terms if term[0] not in ("var", "floor"))
         if only_rises and len({best[start] for start in best if not start.is_late}) > 1:
             sizes = Linear({term: k for term, k in atom.terms if term[0] in ("var", "floor")}, atom.constant)
             lies = Linear({("var", "faulty"): max(choices((atom,), Sender()))[0]})
-            found.add((sizes + lies + Linear({("start", start): k for start, k in best.items()})).at_least_zero())
-    return tuple(sorted(found, key=repr)[:_MOST_THRESHOLDS])
+            found[sizes.at_least_zero()].add(
+                (sizes + lies + Linear({("start", start): k for start, k in best.items()})).at_least_zero()
+            )
+    sets = [tuple(sorted(found[bound], key=repr)) for bound in sorted(found)]
+    return [each for each in dict.fromkeys([*sets, sum(sets, ())]) if 0 < len(each) <= _MOST_THRESHOLDS]
 
 
 def _first_sender(automaton: Automaton, start: Location) -> Sender:

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from checker.automaton.graph import STOP, Automaton, Edge, Location
-from checker.automaton.slicing import Lens
-from checker.engines.counting.flows import Flows, Line
+from checker.automaton.lens import Lens
 from checker.engines.counting.induction import Induction, subsets
+from checker.engines.counting.phase import AnyLine, AnyPhase
 from checker.engines.smt.solver import every, some
 from checker.errors import Undecided
 from checker.model.run import HAS_OUTPUT
@@ -35,7 +35,9 @@ def check_no_trap(induction: Induction, title: str, *, with_luck: bool = False) 
     if induction.automaton.can_loop:
         raise Undecided("a node may be able to take steps for ever within a phase, so a phase need not end")
     if any(at.leave == STOP or at.lasting for at in automaton.locations):  # many sets of those are never reached
-        presents = (ordered(s for s in beginning.present if not s.is_late) for beginning in induction.beginnings(()))
+        presents = (
+            ordered(s for s in beginning.present if not s.is_late) for beginning in induction.beginnings((), rough=True)
+        )
         trap = list(dict.fromkeys(map(tuple, presents)))
     else:
         trap = subsets([start for start in automaton.plain_starts if not start.is_late])[1:]
@@ -73,11 +75,11 @@ class _Phase:
     together: bool
 
     @cached_property
-    def flows(self) -> Flows:
+    def flows(self) -> AnyPhase:
         return self.induction.encode(self.lens, self.title)
 
     @cached_property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[AnyLine]:
         flows = self.flows
         fork = flows.before_coin() if self.together else None
         if fork and self.induction.protocol.coin == "hidden":  # they part where the coin is called, or never
@@ -95,7 +97,7 @@ class _Phase:
         cases = [every([tails, heads])] if self.together else [tails, heads]
         return all(self.flows.is_possible(every([stays, coins]), "not in a trap") for coins in cases)
 
-    def _ends_in(self, line: Line, present: Present) -> str:
+    def _ends_in(self, line: AnyLine, present: Present) -> str:
         def arriving(start: Location) -> str:
             return self.flows.count(line.last, lambda end: end._replace(has_output=start.has_output) == start)
 

@@ -14,8 +14,9 @@ from weakref import WeakMethod
 import numpy as np
 
 from checker import alarm
+from checker.automaton.lens import Fact
 from checker.automaton.plan import Moves
-from checker.automaton.slicing import Fact, Move
+from checker.automaton.slicing import Move
 from checker.budget import Budget
 from checker.engines.search import checkpoint, kernel
 from checker.engines.search.kernel import Array

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from checker.automaton.graph import STOP, Location
+from checker.automaton.lens import Lens
 from checker.automaton.plan import Branch, Candidate, Moves, Plan
-from checker.automaton.slicing import Lens, Move
+from checker.automaton.slicing import Move
 from checker.engines.search import kernel
 from checker.engines.search.breadth_first import Search
 from checker.engines.search.kernel import Array

@@ -16,8 +16,9 @@ from typing import Any
 
 from checker.automaton.build import Style, build, inputs_of
 from checker.automaton.graph import Automaton, Location
+from checker.automaton.lens import Lens
 from checker.automaton.plan import Plan
-from checker.automaton.slicing import Lens, Slice
+from checker.automaton.slicing import Slice
 from checker.budget import Budget
 from checker.engines.search.breadth_first import Outcome, Search
 from checker.engines.search.tables import Program

@@ -12,8 +12,8 @@ from typing import Any
 from checker.automaton import questions
 from checker.automaton.counting import Sender, can_rest, faulty_senders
 from checker.automaton.graph import Rest
+from checker.automaton.lens import RAISED, Fact, Lens, RestLabel, outputs_in
 from checker.automaton.plan import Candidate, Plan
-from checker.automaton.slicing import RAISED, Fact, Lens, RestLabel, outputs_in
 from checker.engines.search.breadth_first import Outcome
 from checker.engines.search.layers import Layers, Start
 from checker.model import properties as kinds

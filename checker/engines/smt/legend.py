@@ -59,6 +59,10 @@ _VARIABLES = {
     "crashed": "how many nodes have crashed",
     "shown": "whether one thing has happened, such as an output, or that a node begins the next phase in some state",
     "fact": "whether one thing that the property reads has happened",
+    "found": "whether some node has found one part of a guard true",
+    "time": "when that first happens; before the coin is called if it is below 0",
+    "somebody": "whether some node is in one class of local states",
+    "blocked": "whether a node can be left with an inbox that meets, or fails, one condition",
     # Rounds over the reals
     "low": "the least fault-free value at the start",
     "high": "the greatest fault-free value at the start",
