@@ -31,7 +31,20 @@ from checker.engines.smt.solver import Formula, every, some, total
 from checker.model.values import ordered
 
 Letters = frozenset[int]
-Census = dict[tuple[Location, Kind], str]  # how many nodes from each start are senders of each kind
+
+
+@dataclass(eq=False)
+class Census:
+    """How many nodes are senders of each kind."""
+
+    counts: dict[Kind, str]
+    by_start: dict[tuple[Location, Kind], str] = field(default_factory=dict)
+
+    def senders(self, seen: Callable[[Kind], Sender]) -> views.Counts:
+        alike: dict[Sender, list[str]] = defaultdict(list)
+        for kind, count in self.counts.items():
+            alike[seen(kind)].append(count)
+        return {sender: total(counts) for sender, counts in alike.items()}
 
 
 @dataclass
@@ -61,6 +74,7 @@ class Sketch(Phase[Moment]):
         self._looks = list(numbers)
         self.labels = [label for label, _, _ in self._looks]
         self.facts = ordered({fact for _, fact in self._of_facts})
+        self._tallies = cache(self._count_families)
         self._of_looks = cache(self._causes_of_looks)
 
     def before_coin(self) -> Moment:
@@ -78,7 +92,7 @@ class Sketch(Phase[Moment]):
             bits[bit], letters = "false", guards.letters_read([part])
             group, acks_matter = self._causality.group_of(letters), self._acks_matter(part)
             if acks_matter or self._can_cause_itself(part):
-                census = self._census(Moment(bits, self._starts()), group if acks_matter else letters)
+                census = self._census_at_first_use(Moment(bits, last.starts), group if acks_matter else letters)
                 needed = [self._can_hold(part, census), self._no_later(census, last.censuses[group])]
                 if fork:
                     early = fork.censuses[group]
@@ -86,7 +100,7 @@ class Sketch(Phase[Moment]):
                     needed.append(f"(ite {fork.bits[bit]} {self._no_later(census, early)} {afterwards})")
                 if acks_matter:
                     readers = {self._causality.kinds(group)[source] for source in self._causality.sources[part]}
-                    needed.append(f"(> {total(count for (_, kind), count in census.items() if kind in readers)} 0)")
+                    needed.append(f"(> {total(count for kind, count in census.counts.items() if kind in readers)} 0)")
                     ordered_by_acks[group].append((part, census))
                 solver.add(f"(=> {last.bits[bit]} {every(needed)})")
             if fork:
@@ -116,7 +130,7 @@ class Sketch(Phase[Moment]):
 
     def is_at_rest(self, at: Moment) -> Formula:
         def delivered(letters: Letters) -> views.Counts:
-            return _senders(at.censuses[self._causality.group_of(letters)], _delivered)
+            return at.censuses[self._causality.group_of(letters)].senders(_delivered)
 
         blocked = views.Resting(self.sizes, cache(delivered), self.faulty)
         looks = zip(self.labels, at.looks, strict=True)
@@ -127,11 +141,11 @@ class Sketch(Phase[Moment]):
         at = Moment([*coins, *(solver.declare("found", "Bool") for _ in causality.parts)], self._starts())
         at.looks = [solver.declare("somebody", "Bool") for _ in self._looks]
         for group in causality.groups or [frozenset()]:
-            census = at.censuses[group] = self._census(at, group, with_causes=False)
+            census = at.censuses[group] = self._census(at, group)
             by_look: list[list[str]] = [[] for _ in self._looks]
             by_kind: dict[str, list[str]] = defaultdict(list)
             for (start, (look, kind)), causes in self._of_looks(group).items():
-                if count := census.get((start, kind)):
+                if count := census.by_start.get((start, kind)):
                     by_look[look].append(every([f"(> {count} 0)", at.has(causes)]))
                     by_kind[count].append(every([at.looks[look], at.has(causes)]))
             for somebody, ways in zip(at.looks, by_look, strict=True):
@@ -148,35 +162,45 @@ class Sketch(Phase[Moment]):
         if not (entries := self._sight.lens.entries):
             return self.starts
         starts = {start: self.solver.natural("start") for start in self.starts if start.is_absent or start in entries}
-        for role in {None, *self.automaton.protocol.model.roles}:
+        for role in (None, *self.automaton.protocol.model.roles):
             own = total(count for start, count in starts.items() if start.role == role)
             self.solver.add(f"(= {own} {self.starting(lambda start: start.role == role)})")  # noqa: B023
         return starts
 
-    def _census(self, at: Moment, letters: Letters, *, with_causes: bool = True) -> Census:
-        census: Census = {}
+    def _census(self, at: Moment, letters: Letters) -> Census:
+        causes = self._causality.of_kinds(letters)
+        counts = {key: self.solver.natural("senders") for key in causes if key[0] in at.starts}
+        for start, count in at.starts.items():
+            self.solver.add(f"(= {total(own for (origin, _), own in counts.items() if origin == start)} {count})")
+        by_kind: dict[Kind, list[str]] = defaultdict(list)
+        for (_, kind), count in counts.items():
+            by_kind[kind].append(count)
+        return Census({kind: total(own) for kind, own in by_kind.items()}, counts)
+
+    def _census_at_first_use(self, at: Moment, letters: Letters) -> Census:
+        ways: dict[Kind, list[str]] = defaultdict(list)
         for (start, kind), causes in self._causality.of_kinds(letters).items():
             if start in at.starts and (is_caused := at.has(causes)) != "false":
-                census[start, kind] = self.solver.natural("senders")
-                if with_causes and is_caused != "true":
-                    self.solver.add(f"(=> (> {census[start, kind]} 0) {is_caused})")
-        for start, count in at.starts.items():
-            self.solver.add(f"(= {total(own for (origin, _), own in census.items() if origin == start)} {count})")
-        return census
+                may_have_left = start.is_late and self._sight.lens.entries
+                ways[kind].append(every(["true" if may_have_left else f"(> {at.starts[start]} 0)", is_caused]))
+        counts = {kind: self.solver.natural("senders") for kind in ways}
+        self.solver.add(every(f"(=> (> {counts[kind]} 0) {some(own)})" for kind, own in ways.items()))
+        for role in (None, *self.automaton.protocol.model.roles):
+            own = total(count for kind, count in counts.items() if kind.sender.role == role)
+            self.solver.add(f"(= {own} {self.starting(lambda start: start.role == role)})")  # noqa: B023
+        return Census(counts)
 
     def _can_hold(self, part: Conjunction, census: Census, seen: Callable[[Kind], Sender] = lambda k: k.sender) -> str:
-        return views.can_hold(self.sizes, (part,), lambda _: {**_senders(census, seen), **self.faulty})
+        return views.can_hold(self.sizes, (part,), lambda _: {**census.senders(seen), **self.faulty})
 
     def _no_later(self, early: Census, late: Census) -> Formula:
         """No fewer nodes have sent each message, or had its ACK. The same goes for any of those that a part reads."""
-        conditions = {}
-        for letters, has_ack in itertools.product(self._families, (False, True)):
-            before, later = (
-                total(count for (_, kind), count in census.items() if letters & kind.has(has_ack))
-                for census in (early, late)
-            )
-            conditions[f"(<= {before} {later})" if before != "0" else "true"] = None
-        return every(conditions)
+        pairs = dict.fromkeys(zip(self._tallies(early), self._tallies(late), strict=True))
+        return every(f"(<= {before} {later})" for before, later in pairs if before != "0")
+
+    def _count_families(self, census: Census) -> list[Formula]:
+        tests = itertools.product(self._families, (False, True))
+        return [total(n for kind, n in census.counts.items() if letters & kind.has(ack)) for letters, ack in tests]
 
     @cached_property
     def _families(self) -> list[Letters]:
@@ -226,10 +250,3 @@ def _without_acks(kind: Kind) -> Sender:
 
 def _delivered(kind: Kind) -> Sender:
     return kind.sender._replace(must=kind.has(False) - kind.unsure)
-
-
-def _senders(census: Census, seen: Callable[[Kind], Sender]) -> views.Counts:
-    alike: dict[Sender, list[str]] = defaultdict(list)
-    for (_, kind), count in census.items():
-        alike[seen(kind)].append(count)
-    return {sender: total(counts) for sender, counts in alike.items()}
