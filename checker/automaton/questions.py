@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from checker.automaton.graph import Automaton, Location
-from checker.automaton.slicing import Fact, Lens, Slice
+from checker.automaton.lens import Fact, Lens, RestLabel, Sight
 from checker.errors import Unwinding
 from checker.model.properties import Predicate, PropertyFails
-from checker.model.run import HAS_OUTPUT, INPUTS, OUTPUTS, Key
+from checker.model.run import HAS_OUTPUT, INPUTS, NUMBERS, OUTPUT_COUNTS, OUTPUTS, Key
 from checker.model.values import Value
 
 
@@ -49,12 +49,14 @@ def likely_keys(claim: Predicate, automaton: Automaton) -> tuple[Key, ...]:
 
 
 def possible_facts(claim: Predicate, keys: Iterable[Key], automaton: Automaton) -> set[Fact]:
-    piece = Slice(automaton, Lens(tuple(keys), rest=True, reader=claim), merge=False)
+    piece = Sight(automaton, Lens(tuple(keys), rest=claim.needs_rest, reader=claim), merge=False)
     starts = [automaton.locations[start] for start in automaton.starts]
     model = automaton.protocol.model
-    facts = set(piece.facts) | {fact for label in piece.labels if label for fact in label.facts}
+    facts = set[Fact]().union(*piece.location_facts)
+    if claim.needs_rest:
+        facts |= {fact for label in piece.location_labels if isinstance(label, RestLabel) for fact in label.facts}
     facts |= input_facts(model.inputs + sum(model.roles.values(), ())) | before_facts(claim, keys, starts)
-    return {fact for fact in facts if fact[0] in piece.lens.keys}
+    return {fact for fact in facts if fact[0] in piece.lens.keys and fact[0] not in NUMBERS}
 
 
 def input_facts(inputs: Iterable[Value]) -> frozenset[Fact]:
@@ -66,10 +68,15 @@ def before_facts(claim: Predicate, keys: Iterable[Key], starts: Iterable[Locatio
     return frozenset((key, claim.read(state, key[1])) for key in keys if key[0] == "before" for state in states)
 
 
+def counts(keys: Iterable[Key]) -> bool:
+    return not NUMBERS.isdisjoint(keys)
+
+
 def needs_history(keys: Iterable[Key]) -> bool:
     return any(key in (INPUTS, OUTPUTS, HAS_OUTPUT) for key in keys)
 
 
 def watched(keys: Iterable[Key]) -> tuple[Key, ...]:
     """The keys whose answers change within a phase."""
-    return tuple(sorted(key for key in keys if key != INPUTS and key[0] != "before"))
+    fixed = {INPUTS, *NUMBERS} - {OUTPUT_COUNTS}
+    return tuple(sorted(key for key in keys if key not in fixed and key[0] != "before"))

@@ -1,21 +1,20 @@
 """One phase for any number of nodes, as flows.
 
 A snapshot says how often each move has been made by some moment, and so how many nodes are in each place. A run has
-a last snapshot, and a milestone for each kind of guarded move that it makes. Every run meets these constraints, so
-`unsat` is a proof. A milestone is only added once a solution makes its move.
+a last snapshot, and a milestone for each kind of guarded move that it makes. A milestone is only added once a
+solution makes its move.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-from checker.automaton.counting import Sender
-from checker.automaton.graph import Location
-from checker.automaton.slicing import Fact, Move, RestLabel, Slice
+from checker.automaton.lens import Fact, RestLabel
+from checker.automaton.slicing import Move, Slice
 from checker.engines.counting.milestones import Milestones, Outline, no_later
+from checker.engines.counting.phase import Line, Phase
 from checker.engines.smt import senders as views
 from checker.engines.smt.sizes import Sizes
 from checker.engines.smt.solver import Formula, every, total
@@ -28,48 +27,26 @@ class Snapshot:
     outline: Outline
 
 
-@dataclass
-class Line:
-    """One run. With a fork, it shares the steps up to that snapshot with another run."""
-
-    last: Snapshot
-    coin: str
-    fork: Snapshot | None
-    milestones: dict[int, Outline] = field(default_factory=dict)  # by kind
-
-
-class Flows:
+class Flows(Phase[Snapshot]):
     def __init__(self, sizes: Sizes, piece: Slice) -> None:
-        self.sizes = sizes
-        self.solver = solver = sizes.solver
-        self.slice = piece
+        super().__init__(sizes, piece)
+        self.slice, self.labels, self.facts = piece, piece.labels, piece.facts
         places = list(dict.fromkeys(map(piece.place_of, piece.automaton.plain_starts)))
         for place in places:
             places += [target for target in dict.fromkeys(m.target for m in piece.moves[place]) if target not in places]
         self.moves = [
             (place, move) for place in places for move in piece.moves[place] if not move.is_toss or move.target != place
         ]
-        self._lines: list[Line] = []
-
-        self.starts = {start: solver.natural("start") for start in piece.automaton.plain_starts}
-        solver.add(f"(= {total(self.starts.values())} correct)")
-        if doomed := [count for start, count in self.starts.items() if start.is_doomed]:
-            solver.add(f"(<= {total(doomed)} c)")
-        self.faulty: dict[Sender, str] = {}
-        for role in piece.automaton.protocol.model.roles:
-            holders = total(count for start, count in self.starts.items() if start.role == role)
-            self.faulty[Sender(role=role)] = solver.define("faulty_holder", f"(- 1 {holders})")
-        self.faulty[Sender()] = solver.define("faulty_others", f"(- faulty {total(self.faulty.values())})")
-        solver.add(every(f"(>= {count} 0)" for count in self.faulty.values()))
+        self._lines: list[tuple[Line[Snapshot], dict[int, Outline]]] = []  # each with its milestones, by kind
         self.milestones = Milestones(sizes, piece, self.moves, self.starts, self.faulty)
 
-    def line(self, fork: Snapshot | None = None) -> Line:
+    def line(self, fork: Snapshot | None = None) -> Line[Snapshot]:
         line = Line(self.snapshot(), self.solver.declare("coin", "Bool"), fork)
         for value, is_other in enumerate([line.coin, f"(not {line.coin})"]):
             self.solver.add(f"(=> {is_other} (= {self.flow(line.last, lambda m: m.coin == value)} 0))")  # noqa: B023
         if fork:
             self.solver.add(no_later(fork.flows, line.last.flows))
-        self._lines.append(line)
+        self._lines.append((line, {}))
         return line
 
     def snapshot(self) -> Snapshot:
@@ -97,24 +74,24 @@ class Flows:
         """Whether a solution remains once every kind of move that it makes has its milestone."""
         while self.solver.is_possible(formula, obligation=obligation):
             unexplained = [
-                (line, kind)
-                for line in self._lines
+                (line, milestones, kind)
+                for line, milestones in self._lines
                 for kind, made in enumerate(line.last.outline.made)
-                if kind not in line.milestones and self.solver.value(made)
+                if kind not in milestones and self.solver.value(made)
             ]
             if not unexplained:
                 return True
-            for line, kind in unexplained:
+            for line, milestones, kind in unexplained:
                 fork = line.fork.outline if line.fork else None
-                line.milestones[kind] = self.milestones.add(
-                    kind, line.last.flows, line.last.outline, line.milestones, fork
-                )
+                milestones[kind] = self.milestones.add(kind, line.last.flows, line.last.outline, milestones, fork)
         return False
 
     def simplify_solution(self, formula: Formula, thoroughly: bool) -> None:
         """Move on to a solution that is likelier to be a run: in step, and `thoroughly` with few kinds of move."""
         wishes = [self.milestones.in_step]
-        wishes += [f"(= {made} 0)" for line in self._lines if thoroughly for made in reversed(line.last.outline.made)]
+        wishes += [
+            f"(= {made} 0)" for line, _ in self._lines if thoroughly for made in reversed(line.last.outline.made)
+        ]
         for wish in wishes:
             wished = every([formula, wish])
             if self.solver.is_plainly_possible(wished) and self.is_possible(wished):
@@ -133,15 +110,6 @@ class Flows:
         at_rest = self.count(at, lambda label: isinstance(label, RestLabel) and fact in label.facts)
         return f"(> {total([self.flow(at, lambda move: fact in move.facts), at_rest, *from_start])} 0)"
 
-    def begins_with(self, present: Iterable[Location], late_too: bool) -> str:
-        """Nodes start in just these locations."""
-        wanted = set(present)
-        alike: dict[Location, list[str]] = defaultdict(list)
-        for start, count in self.starts.items():
-            if not (late_too and start.is_late):
-                alike[start._replace(unsure=None)].append(count)
-        return every(f"({'>' if start in wanted else '='} {total(counts)} 0)" for start, counts in alike.items())
-
     def is_at_rest(self, at: Snapshot) -> str:
         labels: list[RestLabel] = [label for label in self.slice.labels if label]
         delivered = {
@@ -149,9 +117,10 @@ class Flows:
             for sender in dict.fromkeys(label.delivered for label in labels)
         }
         conditions = [f"(= {self.count(at, lambda label: label is None)} 0)"]
+        blocked = views.Resting(self.sizes, lambda _: delivered, self.faulty)
         for rest in dict.fromkeys(label.rest for label in labels):
             resting = self.count(at, lambda label: label and label.rest == rest)  # noqa: B023
-            conditions.append(f"(=> (> {resting} 0) {views.can_rest(self.sizes, rest, delivered, self.faulty)})")
+            conditions.append(f"(=> (> {resting} 0) {blocked.formula(rest)})")
         return every(conditions)
 
     def calls_coin(self, at: Snapshot) -> str:

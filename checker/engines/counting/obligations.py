@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from checker.automaton import questions
 from checker.automaton.graph import Location
-from checker.automaton.slicing import RAISED, Fact, Lens
-from checker.engines.counting.flows import Flows, Line
-from checker.engines.counting.induction import Beginning, Induction, subsets
+from checker.automaton.lens import RAISED, Lens
+from checker.engines.counting.flows import Flows
+from checker.engines.counting.induction import Beginning, Encoding, Induction
+from checker.engines.counting.phase import AnyLine
+from checker.engines.counting.predicates import PredicateQuestion
 from checker.engines.smt.solver import Formula, every, some
-from checker.errors import ModelError
+from checker.errors import Undecided
 from checker.model import properties as kinds
-from checker.model.run import HAS_OUTPUT, INPUTS, Key
-from checker.model.values import ordered
+from checker.model.run import HAS_OUTPUT, Key
 
 _SOLUTIONS_PER_BEGINNING = 4
 
@@ -26,13 +28,9 @@ class Solution:
     """What stands in the way of a proof. The solver's values are valid until the next one is asked for."""
 
     flows: Flows
-    lines: Sequence[Line]
+    lines: Sequence[AnyLine]
     beginning: Beginning
     formula: Formula
-
-
-# The flows, their runs, and the formula for a violation from a beginning, or from any at all.
-Encoding = tuple[Flows, Sequence[Line], Callable[[Beginning | None], str]]
 
 
 def _solutions(
@@ -41,24 +39,27 @@ def _solutions(
     """With keys, the question needs the history of these. Without, it may be settled for all beginnings at once."""
     lenses, encoding = induction.lenses(lens), cache(encode)
 
+    @cache
     def is_ruled_out(attempt: Lens, beginning: Beginning | None) -> bool:
         flows, _, is_bad = encoding(attempt)
         if beginning is None:
             return not flows.is_possible(is_bad(None), "from any start")
-        begins = flows.begins_with(beginning.present, late_too=not beginning.is_first)
+        begins = induction.begins(flows, beginning)
         return not flows.is_possible(every([begins, is_bad(beginning)]), "a phase")
 
-    if keys is None and is_ruled_out(lenses[0], None):
-        return
-    if len(lenses) > 1 and keys is not None:
-        rough = induction.beginnings(keys, rough=True)
-        if all(any(is_ruled_out(attempt, beginning) for attempt in lenses) for beginning in rough):
+    def is_settled_roughly(attempts: list[Lens]) -> bool:
+        with suppress(Undecided):  # the exact beginnings may be few enough
+            rough = induction.beginnings(keys or (), rough=True)
+            return all(any(is_ruled_out(attempt, beginning) for attempt in attempts) for beginning in rough)
+        return False
+
+    for tried in (lenses[:1], lenses)[: len(lenses)]:
+        if (keys is None and is_ruled_out(tried[-1], None)) or (len(lenses) > 1 and is_settled_roughly(tried)):
             return
-    elif len(lenses) > 1 and is_ruled_out(lens, None):
-        return
     flows, lines, is_bad = encoding(lens)
+    assert isinstance(flows, Flows)
     for beginning in induction.beginnings(keys or ()):
-        conditions = [flows.begins_with(beginning.present, late_too=not beginning.is_first), is_bad(beginning)]
+        conditions = [induction.begins(flows, beginning), is_bad(beginning)]
         for number in range(_SOLUTIONS_PER_BEGINNING if conditions[1] != "false" else 0):
             if not flows.is_possible(every(conditions), "first phase" if beginning.is_first else "later phase"):
                 break
@@ -72,68 +73,30 @@ def _solutions(
 
 
 def where_predicate_is(
-    truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]
+    truth: bool, claim: kinds.Predicate, keys: tuple[Key, ...], induction: Induction
 ) -> Iterator[Solution]:
-    return _solutions(
-        induction, *_predicate(truth, induction, claim, keys), keys if questions.needs_history(keys) else None
-    )
+    asked = PredicateQuestion(truth, induction, claim, keys)
+    return _solutions(asked.induction, asked.lens, asked.encode, keys if questions.needs_history(keys) else None)
 
 
 def can_be(truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]) -> bool:
-    lens, encode = _predicate(truth, induction, claim, keys)
-    flows, _, is_so = encode(lens)
-    cases = ([flows.begins_with(b.present, late_too=not b.is_first), is_so(b)] for b in induction.beginnings(keys))
+    asked = PredicateQuestion(truth, induction, claim, keys)
+    flows, _, is_so = asked.encode(asked.induction.lenses(asked.lens)[0])
+    cases = ([asked.induction.begins(flows, b), is_so(b)] for b in asked.induction.beginnings(keys, rough=True))
     return any(case[1] != "false" and flows.is_possible(every(case)) for case in cases)
-
-
-def _predicate(
-    truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]
-) -> tuple[Lens, Callable[[Lens], Encoding]]:
-    at_end = isinstance(claim, kinds.InTheEnd)
-    lens = Lens(questions.watched(keys), rest=at_end, reader=claim)
-    possible = ordered(questions.possible_facts(claim, keys, induction.automaton))
-
-    def has_truth(facts: Iterable[Fact]) -> bool:
-        try:
-            return questions.evaluate(claim, keys, facts) == truth
-        except ModelError:  # no run need have these facts; if one does, replay reports the error
-            return True
-
-    def encode(lens: Lens) -> Encoding:
-        flows = induction.encode(lens, claim.name)
-        line = flows.line()
-        if at_end:
-            flows.solver.add(flows.is_at_rest(line.last))
-
-        def shows(fact: Fact) -> str:
-            if fact[0][0] != "before":
-                return flows.shows(line.last, fact)
-            fitting = [s for s in flows.starts if fact in questions.before_facts(claim, keys, [s])]
-            return some(f"(> {flows.starts[start]} 0)" for start in fitting)
-
-        bits = {f: flows.solver.define("fact", shows(f), "Bool") for f in possible if f[0] != INPUTS}
-
-        def is_bad(beginning: Beginning | None) -> str:
-            history = beginning.history if beginning else frozenset()
-            cases = [set(case) for case in subsets(list(bits)) if has_truth(history.union(case))]
-            return some(every(b if fact in case else f"(not {b})" for fact, b in bits.items()) for case in cases)
-
-        return flows, [line], is_bad
-
-    return lens, encode
 
 
 def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Property) -> list[Key]:
     """The keys of which no run has any fact. It also shows that the constraints are not contradictory."""
     missing = sorted(keys)
-    flows = induction.encode(Lens(tuple(missing), reader=reader), "goals")
+    flows = induction.encode(Lens(tuple(missing), coarse=True, reader=reader), "goals")
     last = flows.line().last
     bits = {
-        key: flows.solver.define("shown", some(flows.shows(last, f) for f in flows.slice.facts if f[0] == key), "Bool")
+        key: flows.solver.define("shown", some(flows.shows(last, f) for f in flows.facts if f[0] == key), "Bool")
         for key in missing
     }
-    for beginning in induction.beginnings(()):
-        begins = flows.begins_with(beginning.present, late_too=not beginning.is_first)
+    for beginning in induction.beginnings((), rough=True):
+        begins = induction.begins(flows, beginning)
         for wanted in (every, some):
             while missing and flows.is_possible(every([begins, wanted(bits[key] for key in missing)])):
                 missing = [key for key in missing if not flows.solver.value(bits[key])]
@@ -151,18 +114,16 @@ def exceptions(induction: Induction) -> Iterator[Solution]:
     return _solutions(induction, Lens((RAISED,)), encode)
 
 
-def stuck(induction: Induction, title: str, *, without_output: bool = False) -> Iterator[Solution]:
+def stuck(title: str, induction: Induction, *, without_output: bool = False) -> Iterator[Solution]:
     def encode(lens: Lens) -> Encoding:
-        flows = induction.encode(lens, title)
-        line = flows.line()
+        flows, line = induction.one_run(lens, title)
         waiting = flows.count(line.last, lambda at: at and (at.is_silent if without_output else at.is_waiting))
-        flows.solver.add(flows.is_at_rest(line.last))
         return flows, [line], lambda _: f"(> {waiting} 0)"
 
     return _solutions(induction, Lens((HAS_OUTPUT,) * without_output, rest=True), encode)
 
 
-def unbound(induction: Induction, claim: kinds.Binding) -> Iterator[Solution]:
+def unbound(claim: kinds.Binding, induction: Induction) -> Iterator[Solution]:
     return _solutions(induction, _binding_lens(claim), partial(_two_values, induction, claim))
 
 
@@ -184,6 +145,6 @@ def _two_values(induction: Induction, claim: kinds.Binding, lens: Lens) -> Encod
     fork = flows.before_coin()
     flows.solver.add(flows.calls_coin(fork))
     one, other = flows.line(fork), flows.line(fork)
-    pairs = itertools.combinations(flows.slice.facts, 2)
+    pairs = itertools.combinations(flows.facts, 2)
     differ = some(every([flows.shows(one.last, a), flows.shows(other.last, b)]) for a, b in pairs)
     return flows, [one, other], lambda _: differ

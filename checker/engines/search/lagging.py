@@ -14,8 +14,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from checker.automaton.graph import Location
+from checker.automaton.lens import Lens
 from checker.automaton.plan import Branch, Moves, Plan
-from checker.automaton.slicing import Lens
 from checker.engines.search import kernel
 from checker.engines.search.game import PLAY, Game, Option, binding_lens, complete_ends, entries_of, open_tosses, trap
 from checker.engines.search.kernel import Array

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import cache
 
 from checker.automaton import guards
 from checker.automaton.counting import Choices, Sender, Vector, choices, repeats, settled
@@ -26,38 +27,65 @@ def can_hold(sizes: Sizes, guard: Guard, senders_for: Callable[[Conjunction], Co
     return some(every(formulas[part] for part in guards.components(atoms)) for atoms in guard)
 
 
-def can_rest(sizes: Sizes, rest: Rest, delivered: Counts, faulty: Counts) -> str:
-    """Some messages of the faulty senders leave the node with nothing to do, whatever subsets it chooses."""
-    conditions = [can_hold(sizes, rest.views, lambda _: {**delivered, **faulty})]
-    fails: dict[Conjunction, str] = {}
-    for group in guards.connected(dict.fromkeys(p for atoms in rest.must_fail for p in guards.components(atoms))):
-        letters = sorted(guards.letters_read(group))
-        senders = {sender: count for sender, count in delivered.items() if sender.must == sender.may}
-        for kind, count in [*faulty.items(), *(each for each in delivered.items() if each[0] not in senders)]:
-            lies = []
-            for sender in settled(kind, letters):
-                lies.append(sizes.solver.natural("liars"))
-                senders[sender] = total([senders.get(sender, "0"), lies[-1]])
-            conditions.append(f"(= {total(lies)} {count})")
-        fails |= {part: _never(sizes, part, senders) for part in group}
-    return every(conditions + [some(fails[part] for part in guards.components(atoms)) for atoms in rest.must_fail])
+class Resting:
+    """Whether some messages of the faulty senders leave a node with nothing to do, whatever subsets it chooses.
+
+    Nodes choose apart, so a condition that several have is written once. The formulas must not be negated.
+    """
+
+    def __init__(self, sizes: Sizes, delivered: Callable[[frozenset[int]], Counts], faulty: Counts) -> None:
+        self.sizes = sizes
+        self._delivered = delivered  # senders that are told apart by at least these letters
+        self._faulty = faulty
+        self._holds = cache(self._can_hold)
+        self._fails = cache(self._can_fail)
+
+    def formula(self, rest: Rest) -> str:
+        views = some(every(map(self._holds, guards.components(atoms))) for atoms in rest.views)
+        return every([views, self._fails(rest.must_fail)])
+
+    def _can_hold(self, part: Conjunction) -> str:
+        senders = {**self._delivered(guards.letters_read([part])), **self._faulty}
+        return self._named(can_hold(self.sizes, (part,), lambda _: senders))
+
+    def _can_fail(self, cases: tuple[Conjunction, ...]) -> str:
+        conditions = []
+        fails: dict[Conjunction, str] = {}
+        for group in guards.connected(dict.fromkeys(part for atoms in cases for part in guards.components(atoms))):
+            delivered = self._delivered(letters := guards.letters_read(group))
+            senders = {sender: count for sender, count in delivered.items() if sender.must == sender.may}
+            for kind, count in [*self._faulty.items(), *(each for each in delivered.items() if each[0] not in senders)]:
+                lies = []
+                for sender in settled(kind, sorted(letters)):
+                    lies.append(self.sizes.solver.natural("liars"))
+                    senders[sender] = total([senders.get(sender, "0"), lies[-1]])
+                conditions.append(f"(= {total(lies)} {count})")
+            fails |= {part: _never(self.sizes, part, senders) for part in group}
+        conditions += [some(fails[part] for part in guards.components(atoms)) for atoms in cases]
+        return self._named(every(conditions)) if conditions else "true"
+
+    def _named(self, formula: str) -> str:
+        name = self.sizes.solver.declare("blocked", "Bool")
+        self.sizes.solver.add(f"(=> {name} {formula})")
+        return name
 
 
 def _never(sizes: Sizes, part: Conjunction, senders: Counts) -> str:
     bound: list[str] = []
+    counts: dict[str, str] = {}
 
     def fresh() -> str:
         bound.append(f"choice{len(bound)}")
         return bound[-1]
 
     def named(count: str) -> str:
-        counts.append(sizes.solver.define("senders", count))
-        return counts[-1]
+        counts[name := f"count{len(counts)}"] = count
+        return name
 
-    counts: list[str] = []
     body = _component(sizes, part, senders, fresh, named)
-    body = every([*(f"(>= {name} 0)" for name in bound + counts), body])
-    return f"(not {sizes.solver.without_exists(bound, body) if bound else body})"
+    body = every([*(f"(>= {name} 0)" for name in [*bound, *counts]), body])
+    body = sizes.solver.without_exists(bound, list(counts), body) if bound else body
+    return f"(let ({' '.join(f'({name} {count})' for name, count in counts.items())}) (not {body}))"
 
 
 def _component(
@@ -69,7 +97,7 @@ def _component(
         alike[choices(part, sender)].append(count)
     conditions: list[str] = []
     shares: list[tuple[Vector, str]] = []
-    for options, counts in alike.items():
+    for options, counts in sorted(alike.items()):
         count, others = name(total(counts)), [fresh() for _ in options[1:]]
         remainder = f"(- {count} {total(others)})" if others else count
         conditions += [f"(>= {remainder} 0)"] if others else []

@@ -24,6 +24,7 @@ QUERY_SECONDS = 60
 _EFFORT = {None: 0, "small": 40_000_000, "large": 200_000_000}
 _QUICK_TO_READ = 1 << 18  # characters
 _MEMORY_TO_SPARE = 1 << 25
+_eliminated: dict[Formula, Formula] = {}
 
 
 def number(value: int | Fraction, *, real: bool = False) -> Formula:
@@ -89,6 +90,9 @@ class Solver:
             self._descriptions[self._lines[-1]] = description
         return name
 
+    def has(self, name: str) -> bool:
+        return name in self._sorts
+
     def natural(self, hint: str, description: Description = "") -> str:
         name = self.declare(hint, "Int", description)
         self.add(f"(>= {name} 0)")
@@ -152,9 +156,11 @@ class Solver:
             return None
         return bool(answer == z3.sat)
 
-    def without_exists(self, names: Sequence[str], formula: Formula) -> Formula:
+    def without_exists(self, names: Sequence[str], free: Sequence[str], formula: Formula) -> Formula:
         """A formula without the named integers that is true just when some values of them make this one true."""
-        used = [name for name in dict.fromkeys(re.findall(r"[\w]+", formula)) if name in self._sorts]
+        if formula in _eliminated and not self.budget.options.emit_smt:
+            return _eliminated[formula]
+        used = [name for name in dict.fromkeys(re.findall(r"[\w]+", formula)) if name in self._sorts or name in free]
         declarations = [f"(declare-const {name} Int)" for name in used]
         quantified = f"(exists ({' '.join(f'({name} Int)' for name in names)}) {formula})"
         goal = z3.Goal(ctx=self._context)
@@ -166,6 +172,7 @@ class Solver:
             self.budget.check_time()
             raise Undecided(f"Z3 could not eliminate a choice of subsets ({error})") from None
         self._emit("elimination", [*declarations, f"(assert {result})", f"(assert (not {quantified}))"])
+        _eliminated[formula] = result
         return result
 
     def value(self, name: str) -> Any:
