@@ -36,7 +36,11 @@ class _Status:
     def verdicts(self) -> list[tuple[str, str]]:
         """Each verdict so far, with what it is about."""
         findings = {} if self.progress.so_far is None else self.progress.so_far.properties
-        own = [(found.verdict, name) for name, found in findings.items() if found.reason != UNFINISHED]
+        own = [
+            (found.verdict, name)
+            for name, found in findings.items()
+            if found.reason != UNFINISHED and not found.is_provisional
+        ]
         return [*self.progress.answered, *own]
 
     def line(self) -> str:

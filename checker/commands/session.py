@@ -18,18 +18,20 @@ from checker.commands.turns import Turns
 from checker.errors import OutOfBudget, OutOfTime, Undecided, described
 from checker.files import check_writable
 from checker.finding import UNFINISHED, Finding, Report, RuleRaises
-from checker.model.properties import Property
+from checker.model.properties import Game, Property
 from checker.scope import scope, scope_of_run
 from checker.trace.steps import EXCEPTION
 from checker.trace.store import save_or_warn, try_to_save
 
 T = TypeVar("T")
 _GOALS = "\0goals"  # takes turns like a property, under a name that none has
+_FALLBACK = "\0rigid "  # before a game's name: its turn against a round-rigid adversary
 
 
 def inquire(afresh: Callable[[], Inquiry], names: Sequence[str], out: Path | None) -> Report:
     """The named properties, or all of them."""
     session = Session(afresh, names)
+    session.allow_fallbacks()
     for folder in filter(None, (out, session.budget.options.emit_smt)):
         check_writable(folder)
     unsaved: list[str] = []
@@ -105,19 +107,33 @@ class Session:
         self._afresh = afresh
         self._has_passed = False  # whether this very inquiry has a pass, and so an engine for the goals
         self._until_violated = until_violated
+        self._fallbacks: dict[str, Game] = {}
+        self._passed_as: dict[str, Property] = {}  # the claim, or its fallback
         self._turns = Turns(list(self.claims), self.budget)
 
     @property
     def stopped(self) -> str:
         return self.budget.why_stop() or UNFINISHED
 
+    def allow_fallbacks(self) -> None:
+        """If overlapping phases take too much time or memory, a game may still be settled without them."""
+        for name, claim in self.claims.items():
+            if isinstance(claim, Game) and not self.protocol.round_rigid:
+                self._fallbacks[_FALLBACK + name] = replace(claim, is_fallback=True)
+                self._turns.add(_FALLBACK + name)
+
     def settle(self) -> Iterator[str]:
         """Yields after each turn, with the name of the property if it had one."""
-        for name, seconds in self._turns:
-            is_over = self._test_passes(seconds) if name == _GOALS else self._decide(self.claims[name], seconds)
+        for turn, seconds in self._turns:
+            if turn == _GOALS:
+                is_over = self._test_passes(seconds)
+            elif turn in self._fallbacks:
+                is_over = self._fall_back(self._fallbacks[turn], seconds)
+            else:
+                is_over = self._decide(self.claims[turn], seconds)
             if not is_over:
-                self._turns.again(name, seconds)
-            yield name
+                self._turns.again(turn, seconds)
+            yield turn.removeprefix(_FALLBACK)
         if self.goals_doubt == UNFINISHED:
             self.goals_doubt = self.stopped
 
@@ -141,14 +157,39 @@ class Session:
                 self.limits[name], is_over = str(doubt), not isinstance(doubt, OutOfTime)
         finding = replace(finding, states=budget.progress.states, seconds=time.monotonic() - began)
         earlier = self.findings.get(name)
-        if is_over or earlier is None or earlier.states <= finding.states or budget.interrupted:
-            self.findings[name] = finding
+        if earlier and earlier.verdict == "holds" and finding.verdict == "inconclusive":
+            self.findings[name] = replace(earlier, is_provisional=not is_over)
+        elif is_over or earlier is None or earlier.states <= finding.states or budget.interrupted:
+            self._record(claim, finding)
+        if is_over and name not in self.limits:
+            self._turns.drop(_FALLBACK + name)
+        return is_over
+
+    def _fall_back(self, claim: Game, seconds: float) -> bool:
+        """The claim itself has had a turn, and no verdict. False if this could use another."""
+        began, name = time.monotonic(), claim.name
+        self.budget.progress.begin(name)
+        self.budget.progress.replayed.clear()
+        if name not in self._turns.waiting:
+            self._inquiry, self._has_passed = None, False  # its searches may fill the memory
+        try:
+            finding = self._turn(seconds, lambda inquiry: inquiry.decide(claim))
+        except (Undecided, OutOfBudget) as doubt:
+            return not isinstance(doubt, OutOfTime)
+        if not finding.caveat:  # overlap makes no difference to this verdict
+            self._turns.drop(name)
+        finding = replace(finding, states=self.budget.progress.states, seconds=time.monotonic() - began)
+        self._record(claim, replace(finding, is_provisional=name in self._turns.waiting))
+        return True
+
+    def _record(self, claim: Property, finding: Finding) -> None:
+        self.findings[claim.name] = finding
         if finding.verdict == "holds":
+            self._passed_as[claim.name] = claim
             self._has_passed, self.goals_doubt = True, UNFINISHED
             self._turns.add(_GOALS)
         if finding.verdict == "violated" and self._until_violated:
             self._turns.waiting = [other for other in self._turns.waiting if other == _GOALS]
-        return is_over
 
     def _unshrunk(self, name: str) -> Finding | None:
         """The counterexample that was being shrunk when the time ran out."""
@@ -162,7 +203,7 @@ class Session:
         findings = dict(self.findings)
 
         def test(inquiry: Inquiry) -> list[str]:
-            passes = [self.claims[name] for name, finding in findings.items() if finding.verdict == "holds"]
+            passes = [self._passed_as[name] for name, finding in findings.items() if finding.verdict == "holds"]
             if not self._has_passed:
                 inquiry.decide(min(passes, key=lambda claim: findings[claim.name].seconds))
             self.budget.progress.begin("rules and goals")

@@ -38,6 +38,9 @@ class Turns:
             is_slow = name in self._longest
             self.waiting.insert(sum(is_slow or other not in self._longest for other in self.waiting), name)
 
+    def drop(self, name: str) -> None:
+        self.waiting = [other for other in self.waiting if other != name]
+
     def _seconds_for(self, name: str) -> float:
         left = self._budget.seconds_left()
         if left is None or not self.waiting:

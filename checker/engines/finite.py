@@ -28,7 +28,8 @@ from checker.trace.steps import Trace
 T = TypeVar("T")
 _STATES_FOR_GOALS = 2_000_000
 RIGID = "round-rigid: the adversary finishes a phase before it learns the next coin"
-_ONLY_RIGID = "is only shown for a round-rigid adversary: with overlapping phases there is neither a proof nor a run"
+_ONLY_RIGID = "is only shown for a round-rigid adversary: with overlapping phases, no proof or run was found"
+_AT_A_LIMIT = "is only shown for a round-rigid adversary: the attempt with overlapping phases was cut short"
 _LUCK = "is only shown for a round-rigid adversary, since it rests on local coins"
 
 
@@ -98,13 +99,16 @@ class FiniteEngine(Engine):
         if claim.needs_rest and self.automaton.can_loop:
             raise Undecided("a node may be able to take steps for ever within a phase, so a run need not come to rest")
         is_bounded = self.phases is not None and self.automaton.has_phases and not claim.ignores_phases
+        is_fallback = isinstance(claim, kinds.Game) and claim.is_fallback
+        caveat = _LUCK if needs_luck else _AT_A_LIMIT if is_fallback else _ONLY_RIGID
+        caveat = caveat if is_rigid and not self.protocol.round_rigid else ""
         return Finding(
             "holds",
             scope(self.protocol, self.sizes, *self.coverage(claim, is_rigid)),
             engine=self.name,
             narrowed=is_rigid or is_bounded,
-            caveat=(_LUCK if needs_luck else _ONLY_RIGID) if is_rigid and not self.protocol.round_rigid else "",
-            may_widen=is_rigid and not needs_luck and not self.protocol.round_rigid,
+            caveat=caveat,
+            may_widen=caveat == _ONLY_RIGID,
         )
 
     def overlap_matters(self, claim: Property) -> bool:
@@ -116,10 +120,11 @@ class FiniteEngine(Engine):
         """A counterexample, or else whether the pass is only for an adversary that finishes each phase."""
         if not isinstance(claim, kinds.Game) or not self.overlap_matters(claim):
             return self.counterexample(claim), False
-        if self.protocol.round_rigid:
+        if self.protocol.round_rigid or claim.is_fallback:
             return self.counterexample(claim), True
-        if self.survives_overlap(claim, holds_rigidly=False):
-            return None, False
+        with suppress(Undecided):
+            if self.survives_overlap(claim, holds_rigidly=False):
+                return None, False
         if trace := self.counterexample(claim):
             return trace, False
         with suppress(Undecided, OutOfBudget):

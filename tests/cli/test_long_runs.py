@@ -14,9 +14,10 @@ import pytest
 
 from checker.budget import Budget, Limits
 from checker.cli.main import main
-from checker.engines.search import checkpoint, kernel
+from checker.engines.search import breadth_first, checkpoint, kernel
 from checker.engines.search.store import Store
 from checker.errors import ByzcheckError, OutOfBudget, Undecided
+from checker.model import loader
 from processes import IN_A_QUERY, IN_A_SEARCH, after_signal, held, run_process
 from support import ROOT, edited_source, run_command
 
@@ -54,7 +55,8 @@ def run_counting(*words):
 
     with mock.patch.object(kernel, "expand", counting), contextlib.redirect_stdout(io.StringIO()) as out:
         main(list(map(str, words)))
-    return json.loads(out.getvalue())["properties"]["v=u"] | {"expanded": sum(counts)}
+    (found,) = json.loads(out.getvalue())["properties"].values()
+    return found | {"expanded": sum(counts)}
 
 
 @pytest.fixture(scope="module")
@@ -242,3 +244,36 @@ def test_a_checkpoint_of_format_version_1_still_resumes():
     resumed, afresh = run_counting(*words, "--checkpoint", "saved"), run_counting(*words)
     assert essence(resumed) == essence(afresh)
     assert resumed["expanded"] < afresh["expanded"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "question"),
+    [
+        ("checkpoint-v1-bracha-faulty1", "bracha -n 7 -f 2 --faulty 1 -p totality --without symmetry"),
+        ("checkpoint-v1-mac-bac", "mac-bac -n 7 -f 1 -p validity --engine explicit"),
+    ],
+)
+def test_a_checkpoint_of_a_bundled_model_resumes_although_the_model_was_edited_since(folder, question):
+    shutil.copytree(ROOT / "tests" / "stored" / folder, "saved")
+    words = ("check", *question.split(), "--json")
+    resumed, afresh = run_counting(*words, "--checkpoint", "saved"), run_counting(*words)
+    assert essence(resumed) == essence(afresh)
+    assert resumed["expanded"] < afresh["expanded"]
+
+
+@pytest.mark.parametrize(
+    ("change", "named"), [(("dolev",), "model"), (("mac-bac", "--set", "extra_round=false"), "parameters")]
+)
+def test_an_older_checkpoint_is_still_refused_for_another_question(capsys, change, named):
+    shutil.copytree(ROOT / "tests" / "stored" / "checkpoint-v1-mac-bac", "saved")
+    ran = run_command(capsys, "check", *change, "-n", 7, "-f", 1, "--checkpoint", "saved")
+    assert ran.status == 2 and f"differs in its {named}" in ran.err
+
+
+def test_an_upgrade_that_changes_a_bundled_protocol_reuses_none_of_its_states(capsys, monkeypatch):
+    words = ("check", "bracha", "-n", 4, "-f", 1, "-p", "agreement", "--engine", "explicit", "--json")
+    monkeypatch.setattr(breadth_first, "_WORTH_SAVING", 0)
+    assert run_command(capsys, *words, "--checkpoint", "saved").status == 0
+    Path("bracha.py").write_text(edited_source("bracha", (">= p.deliver", ">= 1")))
+    monkeypatch.setattr(loader, "bundled_folder", Path)
+    assert run_command(capsys, *words, "--checkpoint", "saved").status == 1

@@ -13,7 +13,10 @@ import checker
 from checker.alarm import limited
 from checker.budget import Budget
 from checker.commands.check import Check
-from checker.errors import ByzcheckError, OutOfTime
+from checker.engines.counting.engine import Symbolic
+from checker.engines.search.engine import Explicit
+from checker.errors import ByzcheckError, OutOfBudget, OutOfTime
+from checker.finding import Finding
 from checker.reference import shrink
 from processes import PATIENCE, run_process
 from support import ROOT, run_command, small_source, verdicts
@@ -91,6 +94,41 @@ def test_a_slow_property_leaves_time_to_the_others_and_its_engines_are_not_used_
     result = checker.check(model_with("pass"), 2, 0, timeout=4)
     assert verdicts(result) == {"slow": "inconclusive", "agreement": "violated", "few": "holds"}
     assert len(cancelled) == 2, "the slow one gets the time that is left"
+
+
+def run_out_of_memory():
+    raise OutOfBudget("the memory limit of 1 MB was reached")
+
+
+@pytest.mark.parametrize(("stall", "limit"), [(endless(LOOP), ("--timeout", 15)), (run_out_of_memory, ())])
+@pytest.mark.parametrize("command", [("check", "--engine", "explicit"), ("prove",)])
+def test_a_limit_with_overlapping_phases_leaves_the_round_rigid_pass(capsys, monkeypatch, command, stall, limit):
+    words = (*command, "mmr", "-p", "binding", "--set", "conf=true", "--json")
+    run_command(capsys, *words, "--round-rigid")  # loads the engines
+    for engine in (Explicit, Symbolic):
+        monkeypatch.setattr(engine, "survives_overlap", lambda *_, **__: stall())
+    ran = run_command(capsys, *words, *limit)
+    found = ran.json["properties"]["binding"]
+    assert (ran.status, found["verdict"], found["narrowed"]) == (0, "holds", True)
+    assert "round-rigid" in found["scope"]
+    assert ran.json["warnings"] == [
+        "binding is only shown for a round-rigid adversary: the attempt with overlapping phases was cut short"
+    ]
+
+
+def test_a_round_rigid_pass_gives_way_to_a_later_violation(monkeypatch):
+    checker.check("mmr", properties="binding")  # loads the engines
+    decide, turns = Check.decide, []
+
+    def decide_in_second_turn(inquiry, claim):
+        turns.append(claim.is_fallback)
+        if claim.is_fallback:
+            return Finding("holds", "round-rigid", narrowed=True, caveat="is only shown for a round-rigid adversary")
+        return decide(inquiry, claim) if True in turns else endless(LOOP)()
+
+    monkeypatch.setattr(Check, "decide", decide_in_second_turn)
+    assert verdicts(checker.check("mmr", properties="binding", timeout=20)) == {"binding": "violated"}
+    assert turns == [False, True, False]
 
 
 def test_a_violation_that_is_not_shrunk_in_time_is_reported(monkeypatch):

@@ -17,10 +17,22 @@ from checker.budget import Budget
 from checker.engines.search.kernel import Array
 from checker.errors import ByzcheckError
 from checker.files import check_writable, draft_of, write_atomically
-from checker.model.instance import Instance
+from checker.model.description import Description
+from checker.model.instance import Instance, Protocol
 
 FORMAT = "byzcheck-checkpoint"
 VERSION = 1
+# The first release knew a bundled model only by the hash of its source.
+_FIRST_RELEASE = {
+    "eb0f4598ad9b8f2eef5ec0b49817b82deed4d1718a65c67e762df36393bad866": "ben-or",
+    "cc5675e937e2417a2c812885dd51e0b4dc73650040e0e9e6ee299cb095174420": "bracha",
+    "a56f47389db6eee6c07b88eff18ef41c2b312998baa4025becfe3a001de8d904": "dolev",
+    "3db4bcb6eb09c07325658e44f079b50e767116d13ba5834f25343e226eb96729": "mac-bac",
+    "ce2d16ecd65ec26cbe6cc5bf21dd9973c287911f85afe462956f3e85edb5fa6d": "mac-rbc",
+    "7c94f4e189e2e83aa3eb33ecfe3f60a1b75c7340a418164dcf2ab435d1a6beaf": "mac-rbc-optimal",
+    "558070cee5de1abd67c954c3ce5997617a13dd9dfe6f40903cec75c0488510b2": "mmr",
+    "d3a0ed34fed0510349a40f43048cb749ae3715067eb7b4414216ff16c48d2481": "srikanth-toueg",
+}
 
 
 def claim_folder(folder: Path, instance: Instance, phases: int | None, budget: Budget) -> None:
@@ -30,6 +42,7 @@ def claim_folder(folder: Path, instance: Instance, phases: int | None, budget: B
         "format": FORMAT,
         "version": VERSION,
         "model": hashlib.sha256(instance.model.source.encode()).hexdigest(),
+        "bundled": instance.model.name if instance.model.is_bundled else None,
         "size": [instance.n, instance.f, instance.faulty],
         "crashes": instance.crashes or None,
         "network": protocol.network,
@@ -46,10 +59,22 @@ def claim_folder(folder: Path, instance: Instance, phases: int | None, budget: B
         found = dict(json.loads(manifest.read_bytes()))
     except (OSError, ValueError, TypeError, RecursionError):
         raise ByzcheckError(f"{str(manifest)!r} is not the manifest of a byzcheck checkpoint") from None
-    if different := [key for key in wanted if found.get(key) != wanted[key]]:
+    found = _as_of_this_release(found, wanted, instance.model)
+    if different := [key for key in wanted if key != "bundled" and found.get(key) != wanted[key]]:
         raise ByzcheckError(f"the checkpoint in {str(folder)!r} differs in its {different[0]}. Use another folder.")
     for leftover in folder.glob(".*.part"):
         leftover.unlink(missing_ok=True)
+
+
+def _as_of_this_release(found: dict[str, Any], wanted: dict[str, Any], model: Description) -> dict[str, Any]:
+    """An upgrade may edit a bundled model, or give it another parameter.
+
+    That is safe to accept: a search whose tables have changed has another name, and so starts afresh.
+    """
+    name = found.get("bundled") or _FIRST_RELEASE.get(str(found.get("model")))
+    if not model.is_bundled or name != model.name or not isinstance(found.get("parameters"), dict):
+        return found
+    return found | {"model": wanted["model"], "parameters": Protocol.of(model).all_settings | found["parameters"]}
 
 
 def search_file(folder: Path, fingerprint: str, first_state: Array) -> Path:

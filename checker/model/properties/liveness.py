@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from checker.model.history import History, Violation, name_nodes
 from checker.model.properties.base import Property
@@ -28,8 +28,11 @@ class Progress(Property):
         return _stuck(world, phase, world.survivors)
 
 
+@dataclass(frozen=True)
 class Game(Property):
     """What the adversary can do depends on when it learns a coin, so it matters whether phases overlap."""
+
+    is_fallback: bool = field(default=False, kw_only=True)  # a limit was reached, so a round-rigid pass will do
 
 
 class Termination(Game):
