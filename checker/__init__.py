@@ -9,15 +9,18 @@ from checker.model.definition import REALS, Model
 from checker.model.inbox import Inbox
 from checker.model.instance import Params
 from checker.model.run import Run
+from checker.model.stamps import NEVER, View
 from checker.model.verbs import (
     acked,
     broadcast,
     choose,
     choose_subset,
+    choose_view,
     common_coin,
     has_role,
     local_coin,
     next_phase,
+    next_view,
     output,
     require,
     sent,
@@ -26,6 +29,7 @@ from checker.model.verbs import (
 from checker.result import Result
 
 __all__ = [
+    "NEVER",
     "REALS",
     "ByzcheckError",
     "Inbox",
@@ -33,15 +37,18 @@ __all__ = [
     "Params",
     "Result",
     "Run",
+    "View",
     "acked",
     "broadcast",
     "check",
     "choose",
     "choose_subset",
+    "choose_view",
     "common_coin",
     "has_role",
     "local_coin",
     "next_phase",
+    "next_view",
     "output",
     "prove",
     "replay",

@@ -33,6 +33,9 @@ SIZES: tuple[Term, ...] = (("var", "n"), ("var", "f"), ("var", "c"))
 class Tracer:
     """Traces each rule once for each state of the node, at one size or with n and f symbolic."""
 
+    traced_execution: type[SymbolicExecution] = SymbolicExecution
+    witness_execution: type[WitnessExecution] = WitnessExecution
+
     def __init__(self, size: Instance | Protocol, alphabet: Alphabet) -> None:
         self.instance = size if isinstance(size, Instance) else None
         self.protocol = size.protocol if isinstance(size, Instance) else size
@@ -99,7 +102,7 @@ class Tracer:
 
         def one_path(forker: Forker) -> tuple[SymbolicExecution, Flow, RulePath | None]:
             run, flow = (
-                SymbolicExecution(self.model, self._traced_params(forker), rule, role, self.alphabet, forker),
+                self.traced_execution(self.model, self._traced_params(forker), rule, role, self.alphabet, forker),
                 Flow(),
             )
             if audit:
@@ -164,7 +167,7 @@ class Tracer:
         before = dict(vars(params))
 
         def run() -> RulePath | None:
-            return WitnessExecution(traced, params, values).follow(state)
+            return self.witness_execution(traced, params, values).follow(state)
 
         def compared() -> RulePath | None:
             drop_cached(state, rule.where)

@@ -60,6 +60,8 @@ class Check(Inquiry):
             raise ByzcheckError("--emit-smt needs Z3, which --engine explicit does not use")
         if engine == "z3" and budget.options.without:
             raise ByzcheckError("--without switches off reductions of the explicit engine, not of --engine z3")
+        if instance.model.has_views and (engine == "explicit" or budget.options.without):
+            raise ByzcheckError("a model with views has an engine of its own: leave out --engine and --without")
         _ = instance.last_phase
         self.instance = instance
         self.engine = "explicit" if budget.options.without else engine
@@ -67,6 +69,8 @@ class Check(Inquiry):
 
     def decide(self, claim: Property) -> Finding:
         counts = self.instance.fault_counts
+        if self.instance.model.has_views:
+            return self._decide_views(claim)
         if len(counts) > 1 and self.engine != "explicit":
             wants_z3 = self.engine == "z3" or not self._with_faulty(counts[0]).seems_small
             is_better = not search_is_complete(self.protocol) or (claim.shape == "loop" and wants_z3)
@@ -91,9 +95,19 @@ class Check(Inquiry):
         count, weakest = max(findings.items(), key=lambda item: bool(item[1].caveat))
         exact = self.instance.with_faulty(count)
         widened = weakest.scope.replace(scope(self.protocol, exact), scope(self.protocol, self.instance), 1)
-        most = range(self.instance.crashes + 1) if self.protocol.adversary == "crash" else counts
-        is_fewer = not set(most).issuperset(range(self.instance.f + 1))
-        return replace(weakest, scope=widened, narrowed=weakest.narrowed or is_fewer)
+        return replace(weakest, scope=widened, narrowed=weakest.narrowed or self._has_fewer_faults())
+
+    def _has_fewer_faults(self) -> bool:
+        instance = self.instance
+        most = range(instance.crashes + 1) if self.protocol.adversary == "crash" else instance.fault_counts
+        return not set(most).issuperset(range(instance.f + 1))
+
+    def _decide_views(self, claim: Property) -> Finding:
+        """One engine, for every number of faulty nodes."""
+        attempts = self._with_faulty(None)
+        attempts.last_to_pass = attempts.symbolic
+        finding = attempts.symbolic.decide(claim)
+        return replace(finding, narrowed=finding.narrowed or (finding.verdict == "holds" and self._has_fewer_faults()))
 
     def gaps(self, passed: Sequence[Property]) -> list[Gap]:
         engines = (self._attempts[key].last_to_pass for key in (self.instance.faulty, None) if key in self._attempts)

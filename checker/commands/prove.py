@@ -12,6 +12,7 @@ from pathlib import Path
 from checker.budget import Budget
 from checker.commands.check import Check
 from checker.commands.inquiry import Inquiry
+from checker.commands.questions import left_to_check
 from checker.commands.session import inquire
 from checker.engines.choice import prover
 from checker.engines.interface import Gap, Unproved
@@ -35,7 +36,11 @@ def prove_protocol(
     phases: int | None = None,
     out: Path | None = None,
 ) -> Report:
-    return inquire(partial(Prove, protocol, assumption, phases, budget), names, out)
+    left_out = [] if names else left_to_check(protocol)
+    names = names or [name for name in protocol.model.properties if name not in left_out]
+    result = inquire(partial(Prove, protocol, assumption, phases, budget), names, out)
+    notes = [f"{name} is left out: it is a question for `check`, at one size" for name in left_out]
+    return replace(result, warnings=(*result.warnings, *notes))
 
 
 class Prove(Inquiry):
@@ -56,6 +61,8 @@ class Prove(Inquiry):
         try:
             finding = self.engine.decide(claim)
         except Undecided as doubt:
+            if self.protocol.model.has_views:  # that engine has looked for a run at every size
+                raise
             found = self._smallest_violation(claim, doubt.size if isinstance(doubt, Unproved) else None)
             if not found:
                 raise

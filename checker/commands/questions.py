@@ -14,9 +14,17 @@ from checker.jobs.job import Answer
 from checker.model.instance import Protocol
 
 
+def left_to_check(protocol: Protocol) -> list[str]:
+    """The properties that `prove` and the sweeps ask only by name, unless the model has no others."""
+    claims = protocol.model.properties
+    names = [name for name, claim in claims.items() if claim.needs_a_size]
+    return names if len(names) < len(claims) else []
+
+
 def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
     """The named properties, or all of them."""
-    claims = [protocol.property_named(name) for name in dict.fromkeys(names or protocol.model.properties)]
+    names = names or [name for name in protocol.model.properties if name not in left_to_check(protocol)]
+    claims = [protocol.property_named(name) for name in dict.fromkeys(names)]
     claims.sort(key=lambda claim: claim.cost)
     return tuple(claim.name for claim in claims)
 

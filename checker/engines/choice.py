@@ -8,6 +8,10 @@ from checker.model.instance import Instance, Protocol
 
 
 def prover(protocol: Protocol, sizes: Instance | str, phases: int | None, budget: Budget) -> Engine:
+    if protocol.model.has_views:
+        from checker.engines.views.engine import Views
+
+        return Views(protocol, sizes, phases, budget)
     if protocol.model.is_numeric:
         from checker.engines.reals.engine import Reals
 

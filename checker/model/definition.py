@@ -14,7 +14,7 @@ from typing import Any, TypeVar, overload
 
 from checker.errors import ByzcheckError, ModelError, model_line
 from checker.model import properties as kinds
-from checker.model.description import ADVERSARIES, NETWORKS, Description, Rule, first_line
+from checker.model.description import ADVERSARIES, NETWORKS, Description, Rule, first_line, network_misfit
 from checker.model.expression import parse
 from checker.model.purity import Purity
 from checker.model.run import Run
@@ -49,6 +49,7 @@ class Model:
         roles: Mapping[str, Iterable[Any]] | None = None,
         value: str | None = None,
         last_phase: Callable[[Any], int] | None = None,
+        across_views: Iterable[str] | None = None,
     ) -> None:
         self._start = start
         self._messages = {kind.__name__: kind for kind in messages}
@@ -62,6 +63,8 @@ class Model:
         self._roles = {role: _input_values(values) for role, values in (roles or {}).items()}
         self._value = value
         self._last_phase = last_phase
+        self._across_views = None if across_views is None else _field_names(across_views)
+        self._has_views = across_views is not None
         self._rules: dict[str, Rule] = {}
         self._properties: dict[str, kinds.Property] = {}
         self._goals: dict[str, kinds.Goal] = {}
@@ -81,6 +84,14 @@ class Model:
         self._add_rule(function, ("me", "inbox", "p"), bool(optional))
         return function
 
+    def timeout(self, function: F) -> F:
+        """A rule of a model with views that may fire at any time, until the network calms down."""
+        if not self._has_views:
+            raise ModelError("a timeout needs a model with views", "pass across_views to Model, or use an optional rule")
+        self._add_rule(function, ("me", "inbox", "p"))
+        self._rules[function.__name__] = replace(self._rules[function.__name__], is_timeout=True)
+        return function
+
     def handler(self, function: F) -> F:
         """A background step, `(inbox, p)`. It has no state, and runs for past and future phases too."""
         self._add_rule(function, ("inbox", "p"))
@@ -88,7 +99,7 @@ class Model:
 
     def always(self, name: str) -> Callable[[Check], Check]:
         """A property that must be true at every moment."""
-        return self._predicate(kinds.Always, name)
+        return self._predicate(kinds.ViewAlways if self._has_views else kinds.Always, name)
 
     def in_the_end(self, name: str) -> Callable[[Check], Check]:
         """A property that must be true when all is delivered and no rule can fire."""
@@ -96,10 +107,14 @@ class Model:
 
     def sometimes(self, name: str) -> Callable[[Check], Check]:
         """A goal that some run should meet. One that none meets is reported."""
-        return self._predicate(kinds.Goal, name)
+        return self._predicate(kinds.ViewGoal if self._has_views else kinds.Goal, name)
 
     def progress(self, name: str = "progress") -> None:
-        self._declare(kinds.Progress, name, "No fault-free node is ever stuck in a phase.")
+        kind, word = (kinds.ViewProgress, "view") if self._has_views else (kinds.Progress, "phase")
+        self._declare(kind, name, f"No fault-free node is ever stuck in a {word}.")
+
+    def liveness(self, name: str = "liveness") -> None:
+        self._declare(kinds.Liveness, name, "Once the network is calm, all output within one rotation of leaders.")
 
     def termination(self, name: str = "termination") -> None:
         self._declare(kinds.Termination, name, "Every fault-free node outputs with probability 1.")
@@ -132,7 +147,11 @@ class Model:
 
     def _validate(self) -> None:
         if self._network not in NETWORKS:
-            raise ModelError(f"network must be 'mac' or 'plain', not {self._network!r}")
+            raise ModelError(f"network must be 'mac', 'plain' or 'gossip', not {self._network!r}")
+        if problem := network_misfit(self._network, self._has_views):
+            raise ModelError(problem)
+        if self._has_views and (self._is_numeric or self._roles):
+            raise ModelError("a model with views cannot have roles or inputs=REALS", 'each view has a "leader"')
         if self._adversary not in ADVERSARIES:
             raise ModelError(f"adversary must be 'byzantine' or 'crash', not {self._adversary!r}")
         for kind in self._messages.values():
@@ -190,6 +209,9 @@ class Model:
         declared = kind(name, summary, model_line(traceback.extract_stack()), *details)
         if name in self._properties or name in self._goals:
             raise ModelError(f"there are two properties named {name!r}")
+        if declared.over_views != self._has_views:
+            hint = "a model with across_views has always, sometimes, progress and liveness; liveness needs views"
+            raise ModelError(f"property {name!r} does not fit a model with{'out' * declared.over_views} views", hint)
         if declared.over_reals not in (None, self._is_numeric):
             raise ModelError(
                 f"property {name!r} does not fit the model's inputs",
@@ -226,6 +248,7 @@ def describe(model: Model, modules: Iterable[ModuleType] = ()) -> Description:
         roles=_frozen(model._roles),
         value=model._value,
         last_phase=model._last_phase,
+        across_views=model._across_views,
         rules=_frozen(model._rules),
         properties=_frozen({name: replace(claim, purity=purity) for name, claim in model._properties.items()}),
         goals=_frozen({name: replace(goal, purity=purity) for name, goal in model._goals.items()}),
@@ -236,6 +259,12 @@ def describe(model: Model, modules: Iterable[ModuleType] = ()) -> Description:
 
 def _frozen(entries: Mapping[str, T]) -> Mapping[str, T]:
     return MappingProxyType(dict(entries))
+
+
+def _field_names(names: Iterable[str]) -> tuple[str, ...]:
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise ModelError("across_views must be a list of the names of fields", 'write across_views=["lock"], or []')
+    return tuple(names)
 
 
 def _input_values(values: Iterable[Value]) -> tuple[Any, ...]:

@@ -10,7 +10,7 @@ from checker.model.properties import Goal, Property
 from checker.model.purity import Purity
 from checker.model.values import State, Value
 
-NETWORKS = ("mac", "plain")
+NETWORKS = ("mac", "plain", "gossip")
 ADVERSARIES = ("byzantine", "crash")
 
 
@@ -20,6 +20,7 @@ class Rule:
     function: Callable[..., Any]
     is_handler: bool
     is_optional: bool = False  # it may fire, but a node can rest without
+    is_timeout: bool = False
 
     @property
     def where(self) -> str:
@@ -50,6 +51,7 @@ class Description:
     roles: Mapping[str, tuple[Value, ...]]
     value: str | None
     last_phase: Callable[[Any], int] | None
+    across_views: tuple[str, ...] | None
     rules: Mapping[str, Rule]
     properties: Mapping[str, Property]
     goals: Mapping[str, Goal]
@@ -61,3 +63,14 @@ class Description:
     path: str = ""
     source: str = ""
     is_bundled: bool = False
+
+    @property
+    def has_views(self) -> bool:
+        return self.across_views is not None
+
+
+def network_misfit(network: str, has_views: bool) -> str:
+    """Why the network does not go with the model, if it does not."""
+    if network == "gossip" and not has_views:
+        return "the gossip network needs a model with views"
+    return "a model with views runs on 'plain' or 'gossip', not on 'mac'" if network == "mac" and has_views else ""

@@ -18,6 +18,7 @@ from typing import Any
 
 from checker.errors import Refused, is_model_file, raised
 from checker.model.gate import LOADING, refuse
+from checker.model.stamps import NEVER, View
 from checker.model.values import Opaque, Real, Reordered, ordered, rebuilt
 
 _NOT_WALKERS = {"type", "isinstance", "len", "hash", "id", "set", "frozenset", "setattr", "getattr", "print", "bool"}
@@ -195,6 +196,8 @@ def _identity_is_luck(one: Any, other: Any) -> bool:
     numbers = [kind in (int, Fraction) or hasattr(kind, "stands_for_a_number") for kind in kinds]
     if all(numbers) and any(hasattr(kind, "stands_for_a_number") for kind in kinds):
         return True
+    if kinds == (View, View):
+        return one is not NEVER and other is not NEVER
     is_record = dataclasses.is_dataclass(kinds[0]) and not isinstance(one, Enum)
     if kinds[0] is not kinds[1] or not (is_record or kinds[0] in (int, str, Fraction, tuple, frozenset)):
         return False

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from checker.errors import ModelError, unknown
 from checker.model.reader import Numbers, Reader
+from checker.model.stamps import LEADER, View
 from checker.model.values import Message, Number, Opaque, float_error, ordered
 
 
@@ -116,14 +117,38 @@ class Bag(Opaque):
 
 
 class Inbox(Opaque):
-    """All that has arrived for the phase in which the rule runs. Other phases cannot be read."""
+    """All that has arrived for the phase in which the rule runs. Other phases cannot be read, but earlier views can."""
 
-    def __init__(self, execution: Reader) -> None:
+    def __init__(self, execution: Reader, view: View | None = None) -> None:
         self._execution = execution
+        self._view = view
+
+    @property
+    def view(self) -> View:
+        return self._execution.now() if self._view is None else self._view
+
+    def of(self, view: View) -> Inbox:
+        """All that has arrived for this view or an earlier one. For NEVER, nothing has."""
+        self._execution.now()
+        if not isinstance(view, View):
+            raise self._execution.refuse(ModelError("inbox.of takes a view", "use choose_view(), or one that is stored"))
+        return Inbox(self._execution, view)
+
+    def in_every_view_after(self, view: View, message: Message, *more: Any, at_least: int) -> bool:
+        """Whether that many nodes sent the message, or any of several, in each view between `view` and this one."""
+        if self._view is not None:
+            raise self._execution.refuse(ModelError("in_every_view_after needs the rule's own inbox"))
+        return self._execution.in_every_view_after(
+            self.of(view).view,
+            lambda each: members_of(self.of(each).senders(message, *more)),
+            exact(at_least, "at_least"),
+        )
 
     def senders(self, message: Message, *more: Any) -> Senders:
         """The nodes from which the message, or any of several, has arrived."""
-        found = Senders(self._execution, self._look(message).senders(message))
+        reader = self._look(message)
+        members = reader.senders(message) if self._view is None else reader.senders_in(self._view, message)
+        found = Senders(reader, members)
         return found | self.senders(*more) if more else found
 
     def count(self, message: Message) -> int:
@@ -141,7 +166,8 @@ class Inbox(Opaque):
     def sent_by(self, role: str, message: Message) -> bool:
         """Whether the message has arrived from the node that has the role."""
         check_role(self._execution, role)
-        return bool(self.senders(message) & Senders(self._execution, self._execution.holder(role)))
+        holder = self._execution.holder(role) if self._view is None else self._execution.leader_of(self._view)
+        return bool(self.senders(message) & Senders(self._execution, holder))
 
     def numbers(self, kind: type, *, distinct: bool = True, first: int | None = None) -> Bag:
         """The numbers in messages of a class with one field: each sender's first, or all if not `distinct`.
@@ -165,5 +191,6 @@ class Inbox(Opaque):
 
 
 def check_role(execution: Reader, role: str) -> None:
-    if role not in execution.model.roles:
-        raise execution.refuse(ModelError(unknown("role", role, execution.model.roles)))
+    roles = [LEADER] if execution.model.has_views else execution.model.roles
+    if role not in roles:
+        raise execution.refuse(ModelError(unknown("role", role, roles)))

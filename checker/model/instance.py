@@ -10,7 +10,7 @@ from typing import Any
 
 from checker.errors import ByzcheckError, ModelError, unknown
 from checker.limits import MAX_NODES, MAX_PHASES
-from checker.model.description import ADVERSARIES, NETWORKS, Description
+from checker.model.description import ADVERSARIES, NETWORKS, Description, network_misfit
 from checker.model.expression import parse, whole_number
 from checker.model.gate import call_or_refuse
 from checker.model.properties import Property
@@ -65,6 +65,8 @@ class Protocol:
         network = model.network if network is None else network
         if network not in NETWORKS:
             raise ByzcheckError(unknown("network", network, NETWORKS))
+        if problem := network_misfit(network, model.has_views):
+            raise ByzcheckError(problem)
         if coin not in COINS:
             raise ByzcheckError(unknown("coin", coin, COINS))
         chosen = {name: _setting(model, name, str(value)) for name, value in (settings or {}).items()}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
 
 from checker.errors import ModelError
 from checker.model.description import Description
+from checker.model.stamps import View
 from checker.model.values import Message, Number, Value, check_record
 
 
@@ -72,6 +73,25 @@ class Reader(ABC):
 
     @abstractmethod
     def has_role(self, role: str) -> bool: ...
+
+    # The rest is only for models with views.
+    def now(self) -> View:
+        self._has_no_views()
+
+    def choose_view(self) -> View:
+        self._has_no_views()
+
+    def senders_in(self, view: View, message: Message) -> Any:
+        self._has_no_views()
+
+    def leader_of(self, view: View) -> Any:
+        self._has_no_views()
+
+    def in_every_view_after(self, view: View, senders: Callable[[View], Any], count: Number) -> bool:
+        self._has_no_views()
+
+    def _has_no_views(self) -> NoReturn:
+        raise self.refuse(ModelError("this needs a model with views", "pass across_views to Model"))
 
 
 class Numbers(ABC):

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 from checker.errors import ModelError, is_model_file
 from checker.limits import MAX_VALUE_DEPTH
 from checker.model.gate import call_or_refuse
+from checker.model.stamps import Span, View, place_of, shown, stamps_in
 
 T = TypeVar("T")
 # The model chooses these types, so they have names and no more.
@@ -67,15 +68,19 @@ def float_error(what: str, where: str | None = None) -> ModelError:
 
 def check_value(value: Any, what: str, where: str | None = None, *, plain: bool = False, depth: int = 0) -> None:
     """Refuse all but deeply immutable values. `plain` ones can also be written to a trace and read back."""
-    if value is None or type(value) in (bool, int, str, Fraction) or isinstance(value, Real):
+    if value is None or type(value) in (bool, int, str, Fraction, View) or isinstance(value, Real):
         return
     if depth > MAX_VALUE_DEPTH:
         raise ModelError(f"{what} is nested over {MAX_VALUE_DEPTH} levels deep", "keep the state finite", where)
     if isinstance(value, float):
         raise float_error(what, where)
+    if isinstance(value, Span):
+        raise ModelError(f"{what} holds a range of views", "such a range is only for asking the inbox", where)
     if isinstance(value, Opaque):
         raise ModelError(f"{what} holds a reading of the inbox or a threshold", value.storing_hint, where)
     if type(value) in (tuple, frozenset, Reordered):
+        if type(value) is not tuple and any(map(stamps_in, value)):
+            raise ModelError(f"{what} holds a set of views", "keep each view in a field, or in a tuple", where)
         for item in value:
             check_value(item, what, where, plain=plain, depth=depth + 1)
     elif not plain and dataclasses.is_dataclass(value):
@@ -189,6 +194,8 @@ def show(value: Any) -> str:
         return "{" + ", ".join(map(show, ordered(value))) + "}"
     if isinstance(value, tuple):
         return "(" + ", ".join(map(show, value)) + ")"
+    if isinstance(value, View | Span):
+        return shown(value)
     if isinstance(value, Enum):
         return value.name
     if dataclasses.is_dataclass(value):
@@ -207,6 +214,8 @@ def sort_key(value: Any) -> tuple[Any, ...]:
         return (2, [sort_key(item) for item in value])
     if dataclasses.is_dataclass(value):
         return (3, type(value).__name__, [sort_key(getattr(value, f.name)) for f in dataclasses.fields(value)])
+    if isinstance(value, View):
+        return (5, isinstance(place_of(value), str), place_of(value))
     if isinstance(value, Enum):  # its own repr would be model code
         return (4, f"<{type(value).__name__}.{value._name_}: {value._value_ if isinstance(value, Flag) else ''}")
     return (4, repr(value))

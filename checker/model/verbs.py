@@ -10,6 +10,7 @@ from checker.errors import ModelError
 from checker.model.execution import Execution, current
 from checker.model.history import Leave
 from checker.model.inbox import Senders, check_role, exact, members_of
+from checker.model.stamps import View, stamps_in
 from checker.model.values import check_value, distinct
 
 T = TypeVar("T")
@@ -57,10 +58,17 @@ def choose(options: Iterable[T]) -> T:
     listed = list(options)
     for option in listed:
         check_value(option, "an option")
+        if stamps_in(option):
+            raise execution.refuse(ModelError("an option holds a view", "choose_view() picks an earlier view"))
     execution.require(listed, "something to choose from")
     execution.has_looked = True
     chosen: T = execution.choose(distinct(listed, "options"))
     return chosen
+
+
+def choose_view() -> View:
+    """Any earlier view, or NEVER: every choice is explored."""
+    return current().choose_view()
 
 
 def choose_subset(senders: Senders, *, size: int | None = None) -> Senders:
@@ -90,6 +98,12 @@ def next_phase(state: T) -> T:
     """Return this to finish the phase, and to enter the next one in the given state with an empty inbox."""
     leave: Any = Leave("next", state)
     return leave  # type: ignore[no-any-return]
+
+
+def next_view(state: T) -> T:
+    """Return this to enter the next view. Fields that do not cross views go back to their defaults."""
+    current().now()
+    return next_phase(state)
 
 
 def stop() -> Any:

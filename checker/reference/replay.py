@@ -12,6 +12,7 @@ from checker.model import properties as kinds
 from checker.model.history import Part, Violation
 from checker.reference.coins import Situation, a_caller_goes_on
 from checker.reference.configuration import IllegalStep
+from checker.reference.views import start_of
 from checker.reference.world import World
 from checker.trace.steps import EXCEPTION, Coin, Fire, Loop, Path, Trace
 
@@ -52,7 +53,7 @@ def replay(trace: Trace) -> Replay:
 
 def world_after(trace: Trace) -> World:
     """The end of a trace without branches, whose steps are known to be possible."""
-    world = World(trace.instance, trace.inputs, trace.roles)
+    world = start_of(trace)
     for step in trace.path.steps:
         world.apply(step)
     return world
@@ -71,7 +72,7 @@ def _judge(trace: Trace) -> Violation:
     if trace.property != EXCEPTION and trace.property not in properties:
         raise _Rejected(unknown("property", trace.property, properties))
     try:
-        world = World(trace.instance, trace.inputs, trace.roles)
+        world = start_of(trace)
     except IllegalStep as error:
         raise _Rejected(str(error), 0) from None
     claim = properties.get(trace.property)

@@ -152,18 +152,18 @@ Outcome = Effect | RuleRaised | CoinNotTossed
 
 
 def outcomes(
-    world: Configuration, phase: int, node: int, rule: Rule, script: tuple[Any, ...] = ()
+    world: Configuration, phase: int, node: int, rule: Rule, script: tuple[Any, ...] = (), kind: type[ConcreteExecution] = ConcreteExecution
 ) -> Iterator[tuple[tuple[Any, ...], Outcome]]:
     """Every way in which the rule gets past its waits now, with the choices that lead there."""
     order_mattered = world.order_matters
     outcome: Outcome | None
     try:
-        outcome = ConcreteExecution(world, phase, node, rule, script).run(world.part(phase, node).state)
+        outcome = kind(world, phase, node, rule, script).run(world.part(phase, node).state)
     except ChoiceMissing as missing:
         for option in missing.options():
-            yield from outcomes(world, phase, node, rule, (*script, option))
+            yield from outcomes(world, phase, node, rule, (*script, option), kind)
         if world.order_matters and not order_mattered:  # senders that seemed alike were not
-            yield from outcomes(world, phase, node, rule, script)
+            yield from outcomes(world, phase, node, rule, script, kind)
         return
     except (RuleRaised, CoinNotTossed) as interruption:
         outcome = interruption

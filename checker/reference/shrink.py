@@ -9,6 +9,7 @@ from checker.alarm import was_cancelled
 from checker.budget import Budget
 from checker.reference.configuration import IllegalStep
 from checker.reference.replay import replay
+from checker.reference.views import start_of
 from checker.reference.world import World
 from checker.trace.steps import Crash, Deliver, Loop, Path, Step, Trace
 
@@ -21,14 +22,15 @@ def shrink(trace: Trace, budget: Budget) -> Trace:
     found = replay(trace).violation
     assert found is not None
     _keep(trace, found.sentence, budget)
-    start = World(trace.instance, trace.inputs, trace.roles)
+    start = start_of(trace)
     work = 0
     crashed = {step.node for step in _steps(trace.path) if isinstance(step, Crash)}
 
     def is_needed(step: Step) -> bool:
         # A stuck phase has every fault-free message delivered, so these only go with their broadcast.
         is_owed = isinstance(step, Deliver) and not {step.sender, step.receiver} & crashed
-        return isinstance(step, Loop) or (found.stuck and step.phase == found.phase and is_owed)
+        is_stuck = step.phase == found.phase or (trace.instance.model.has_views and step.phase < found.phase)
+        return isinstance(step, Loop) or (found.stuck and is_stuck and is_owed)
 
     shrinking = True
     while shrinking:

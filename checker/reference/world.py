@@ -16,6 +16,8 @@ from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Step
 
 
 class World(Configuration):
+    execution: type[ConcreteExecution] = ConcreteExecution
+
     def apply(self, step: Step) -> None:
         """Take the step, or raise IllegalStep and change nothing."""
         if self.error:
@@ -53,6 +55,8 @@ class World(Configuration):
                 self.coins[phase] = value
             case Loop():
                 pass
+            case _:
+                raise IllegalStep("this step needs a model with views")
 
     def why_idle(self, phase: int, node: int, rule: Rule) -> str | None:
         """Why the rule cannot even be tried, whatever the inbox holds."""
@@ -72,7 +76,7 @@ class World(Configuration):
         part = self.part(phase, node)
         for rule in self.instance.model.rules.values():
             if not self.why_idle(phase, node, rule):
-                for choices, outcome in outcomes(self, phase, node, rule):
+                for choices, outcome in outcomes(self, phase, node, rule, kind=self.execution):
                     if not isinstance(outcome, Effect) or self._after(part, rule, outcome) != part:
                         yield Fire(phase, node, rule.name, choices), outcome
 
@@ -97,7 +101,7 @@ class World(Configuration):
         if reason := self.why_idle(phase, node, rule):
             raise IllegalStep(reason)
         part = self.part(phase, node)
-        execution = ConcreteExecution(self, phase, node, rule, step.choices)
+        execution = self.execution(self, phase, node, rule, step.choices)
         try:
             effect = execution.run(part.state)
         except RuleRaised as error:

@@ -16,7 +16,7 @@ from checker.model.instance import Protocol
 from checker.model.loader import bundled_models, load
 from checker.trace.bounds import check_entry, check_path
 from checker.trace.codec import decode, encode
-from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Path, Step, Trace
+from checker.trace.steps import Ack, Calm, CatchUp, Coin, Crash, Deliver, Fire, Lead, Lie, Loop, Path, Step, Tick, Trace
 
 FORMAT = "byzcheck-trace"
 VERSION = 1
@@ -28,6 +28,10 @@ _STEPS: dict[str, type[Step]] = {
     "crash": Crash,
     "coin": Coin,
     "loop": Loop,
+    "lead": Lead,
+    "catch-up": CatchUp,
+    "calm": Calm,
+    "tick": Tick,
 }
 _WORDS = {kind: word for word, kind in _STEPS.items()}
 

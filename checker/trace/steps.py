@@ -73,7 +73,37 @@ class Loop:
     phase: int
 
 
-Step = Fire | Deliver | Lie | Ack | Crash | Coin | Loop
+@dataclass(frozen=True)
+class Lead:
+    """The adversary names the leader of a view. Here and below, `phase` is the view."""
+
+    phase: int
+    node: int
+
+
+@dataclass(frozen=True)
+class CatchUp:
+    """A node drops the view that it is in, and joins a later one that some node has reached."""
+
+    phase: int
+    node: int
+
+
+@dataclass(frozen=True)
+class Calm:
+    """The network is calm from this view on."""
+
+    phase: int
+
+
+@dataclass(frozen=True)
+class Tick:
+    """Time passes in a calm view: the timeouts that are enabled now fall due."""
+
+    phase: int
+
+
+Step = Fire | Deliver | Lie | Ack | Crash | Coin | Loop | Lead | CatchUp | Calm | Tick
 
 
 @dataclass(frozen=True)

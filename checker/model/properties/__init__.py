@@ -4,6 +4,7 @@ from checker.model.properties.base import Property
 from checker.model.properties.liveness import Binding, Game, Progress, Termination
 from checker.model.properties.predicates import Always, Goal, InTheEnd, Predicate, PropertyFails
 from checker.model.properties.ranges import EndsWithin, Shrinks, StaysInRange
+from checker.model.properties.views import Liveness, ViewAlways, ViewGoal, ViewProgress
 
 __all__ = [
     "Always",
@@ -12,6 +13,7 @@ __all__ = [
     "Game",
     "Goal",
     "InTheEnd",
+    "Liveness",
     "Predicate",
     "Progress",
     "Property",
@@ -19,4 +21,7 @@ __all__ = [
     "Shrinks",
     "StaysInRange",
     "Termination",
+    "ViewAlways",
+    "ViewGoal",
+    "ViewProgress",
 ]

@@ -25,6 +25,8 @@ class Property:
     purity: Purity = dataclasses.field(default_factory=partial(Purity, tuple), kw_only=True, compare=False, repr=False)
 
     over_reals: ClassVar[bool | None] = False  # whether it goes with real inputs; None if with any
+    over_views: ClassVar[bool] = False  # whether it goes with a model that has views
+    needs_a_size: ClassVar[bool] = False  # `prove` and the sweeps leave it out, unless it is named
     cost: ClassVar[int] = 9  # sweeps ask the cheapest first
     needs_rest: ClassVar[bool] = False  # a pass says nothing of a node that takes steps for ever
     shape: ClassVar[Literal["run", "fork", "loop"]] = "run"  # the most that a counterexample can be

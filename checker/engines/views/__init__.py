@@ -1,0 +1,1 @@
+"""The engine for models with views. docs/proofs-views.md describes the method."""

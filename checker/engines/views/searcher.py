@@ -1,0 +1,141 @@
+"""The proofs and the bounded searches of one protocol, each first with a leader who may say anything."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache, partial
+from typing import NamedTuple
+
+from checker.budget import Budget
+from checker.engines.smt.legend import Topic
+from checker.engines.smt.sizes import Sizes
+from checker.engines.smt.solver import Formula, Solver, some
+from checker.engines.views.bounded import LastView, Runs
+from checker.engines.views.courses import Paths, refuse_loops
+from checker.engines.views.listing import Listing
+from checker.engines.views.node import Frame, Node
+from checker.engines.views.outputs import Case, are_impossible, run_handlers, shows
+from checker.engines.views.pivot import Pivot
+from checker.engines.views.realise import Builder
+from checker.engines.views.rest import Rest, any_view_at_rest, ending
+from checker.errors import Undecided
+from checker.model.instance import Instance, Protocol
+from checker.reference.configuration import IllegalStep
+from checker.trace.steps import Trace
+
+MOST_VIEWS = 5  # in which a run is looked for once a proof has failed
+
+
+class Question(NamedTuple):
+    """Something that should not happen."""
+
+    is_impossible: Callable[[Paths], bool]  # in any number of views
+    # Runs of so many views in which it happens, or None if there is none.
+    runs: Callable[[Paths, int], Iterator[Builder] | None]
+    accept: Callable[[Builder], Trace | None]
+
+
+class Searcher:
+    def __init__(self, protocol: Protocol, sizes: Instance | str, budget: Budget) -> None:
+        self.protocol, self.sizes, self.budget = protocol, sizes, budget
+        self.listing = Listing(sizes if isinstance(sizes, Instance) else protocol, budget)
+        self.loose = Paths(Node(self.listing, budget, any_proposal=True))
+        self.exact = Paths(Node(self.listing, budget, any_proposal=False))
+        self._has_liars = sizes.faulty > 0 if isinstance(sizes, Instance) else protocol.faulty != "0"
+
+    def settle(self, question: Question, views: int | None) -> Trace | None:
+        """A run, or None if there is none in that many views. None is any number."""
+        if views is not None:
+            return self._within(question, views)
+        if question.is_impossible(self.loose):
+            return None
+        for count in range(1, MOST_VIEWS + 1) if self._has_liars else ():
+            if trace := self._first(question, question.runs(self.loose, count)):
+                return trace
+        if question.is_impossible(self.exact):
+            return None
+        if trace := self._within(question, MOST_VIEWS):
+            return trace
+        hint = f"--phases {MOST_VIEWS} gives that as a verdict"
+        raise Undecided(f"the proof for any number of views failed, but {MOST_VIEWS} views show no violation; {hint}")
+
+    def is_impossible(self, question: Question) -> bool:
+        return question.is_impossible(self.loose) or question.is_impossible(self.exact)
+
+    def _within(self, question: Question, views: int) -> Trace | None:
+        doubt = 0
+        for count in range(1, views + 1):
+            for paths in (self.loose, self.exact):
+                if (runs := question.runs(paths, count)) is None:
+                    break
+                if trace := self._first(question, runs):
+                    return trace
+            else:
+                doubt = doubt or count
+        if doubt:
+            raise Undecided(f"the counts of {doubt} view(s) allow a violation, but no run with them was found")
+        return None
+
+    def _first(self, question: Question, runs: Iterator[Builder] | None) -> Trace | None:
+        return next(filter(None, map(question.accept, runs or ())), None)
+
+    def about_outputs(self, cases: Sequence[Case], accept: Callable[[Builder], Trace | None]) -> Question:
+        def is_impossible(paths: Paths) -> bool:
+            goal = "One more view adds no state, certificate or output to those that the last question lists."
+            return are_impossible(cases, cache(lambda first: Pivot(self._sizes(goal), paths, is_first=first)))
+
+        def finished(runs: Runs, paths: Paths, formula: Formula) -> Iterator[Builder]:
+            for builder in runs.candidates(formula):
+                case = next(case for case, shown in facts[runs].items() if runs.solver.value(shown))
+                with suppress(IllegalStep):
+                    run_handlers(builder, paths.node, len(runs.views), case.outputs)
+                    yield builder
+
+        def runs_of(paths: Paths, views: int) -> Iterator[Builder] | None:
+            runs = Runs(self._sizes(f"No run of {views} view(s) has those outputs."), views, paths, LastView(paths))
+            facts[runs] = {case: runs.solver.define("fact", shows(runs, case), "Bool") for case in cases}
+            formula = some(facts[runs].values())
+            return finished(runs, paths, formula) if runs.solver.is_possible(formula, obligation="outputs") else None
+
+        facts: dict[Runs, dict[Case, str]] = {}
+        return Question(is_impossible, runs_of, accept)
+
+    def about_being_stuck(self, accept: Callable[[Builder], Trace | None]) -> Question:
+        def finished(runs: Runs, formula: Formula) -> Iterator[Builder]:
+            last = len(runs.views) - 1
+            for builder in runs.candidates(formula):
+                with suppress(IllegalStep):
+                    for node in builder.world.survivors:
+                        builder.enter(last, node)
+                    builder.settle(last, timeouts=True)
+                    yield builder
+
+        def runs_of(paths: Paths, views: int) -> Iterator[Builder] | None:
+            runs, rest = self._at_rest(views, paths, paths, "No node is stuck in the last view.", timeouts=True)
+            formula = rest.some_node_is_stuck()
+            return finished(runs, formula) if runs.solver.is_possible(formula, obligation="stuck") else None
+
+        return Question(self.is_never_stuck, runs_of, accept)
+
+    def is_never_stuck(self, paths: Paths) -> bool:
+        goal = "No node is stuck in a view at rest."
+        rests = (any_view_at_rest(self._sizes(goal), paths, is_first=first) for first in (True, False))
+        return not any(rest.solver.is_possible(rest.some_node_is_stuck(), obligation="stuck") for rest in rests)
+
+    def a_good_leader_decides(self, view: int) -> bool:
+        """If this view is calm and its leader is fault-free, all output before any timeout, whatever came before."""
+        goal = f"All output in view {view}, if it is calm and has a fault-free leader."
+        earlier = self.loose if self._has_liars else self.exact
+        runs, rest = self._at_rest(view + 1, earlier, self.exact, goal, timeouts=False)
+        return not runs.solver.is_possible(rest.some_node_has_no_output(), obligation="a good leader decides")
+
+    def _at_rest(self, views: int, earlier: Paths, paths: Paths, goal: str, *, timeouts: bool) -> tuple[Runs, Rest]:
+        last = LastView(paths, partial(ending, paths.node, timeouts=timeouts), timeouts)
+        runs = Runs(self._sizes(goal), views, earlier, last)
+        refuse_loops(paths.node, Frame.of(views - 1), runs.states[-1])
+        return runs, Rest(runs.views)
+
+    def _sizes(self, goal: str) -> Sizes:
+        topic = Topic(self.protocol, self.sizes, goal=goal)
+        return Sizes(Solver(self.budget, f"{self.protocol.model.name} views", topic), self.protocol, self.sizes)
