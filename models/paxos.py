@@ -76,6 +76,7 @@ def propose(me: Node, inbox: Inbox, p: Params) -> Node:
 @model.rule
 def vote(me: Node, inbox: Inbox, p: Params) -> Node:
     """Phase 2b. A node may vote in a ballot for which it has made no promise."""
+    require(me.voted_in < inbox.view)
     v = choose(VALUES)
     require(inbox.sent_by("leader", Propose(v)), "the leader has proposed")
     broadcast(Vote(v))

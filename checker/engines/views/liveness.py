@@ -1,5 +1,103 @@
+"""`liveness` at one size: a short proof where one good leader is enough, and else a search of the whole rotation."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from checker.engines.smt.sizes import sizes_meeting
+from checker.engines.views.knowledge import LIAR
+from checker.engines.views.one_view import REVEAL, TICK, State
+from checker.engines.views.realise import Builder
+from checker.engines.views.rotation import Rotation, Stage
+from checker.engines.views.searcher import Searcher
 from checker.errors import Undecided
-def lifeless_run(searcher, rough, accept):
-    if searcher.is_never_stuck(searcher.loose) and all(searcher.a_good_leader_decides(v) for v in range(rough+searcher.sizes.faulty+searcher.sizes.crashes+1)):
+from checker.model.instance import Instance
+from checker.reference.configuration import IllegalStep
+from checker.trace.steps import Calm, Crash, Lead, Tick, Trace
+
+_CANDIDATES = 200
+Accept = Callable[[Builder], Trace | None]
+
+
+def lifeless_run(searcher: Searcher, rough: int, accept: Accept) -> Trace | None:
+    """A run that violates it after up to so many rough views, or None if there is none."""
+    instance = searcher.sizes
+    if not isinstance(instance, Instance):
+        return _at_a_small_size(searcher, instance, rough, accept)
+    # Views with faulty leaders may as well be rough, as long as they end.
+    views = range(rough + instance.faulty + instance.crashes + 1)
+    never_stuck = searcher.is_never_stuck(searcher.loose) or searcher.is_never_stuck(searcher.exact)
+    if never_stuck and all(map(searcher.a_good_leader_decides, views)):
         return None
-    raise Undecided("no")
+    is_in_doubt = False
+    for faulty in instance.fault_counts:
+        rotation = Rotation(searcher.exact.node, instance.with_faulty(faulty), rough, searcher.budget)
+        if not is_in_doubt and not any(rotation.failures(needs_a_leaver=False)):
+            return None
+        for stages in itertools.islice(rotation.failures(needs_a_leaver=True), _CANDIDATES):
+            is_in_doubt = True
+            with suppress(IllegalStep):
+                if trace := accept(_built(rotation, stages)):
+                    return trace
+    if is_in_doubt:
+        raise Undecided("the search found ways to fail, but no real inboxes fit them")
+    return None
+
+
+def _at_a_small_size(searcher: Searcher, assumption: str, rough: int, accept: Accept) -> Trace:
+    protocol, budget = searcher.protocol, searcher.budget
+    sizes = list(itertools.islice(sizes_meeting(protocol, assumption, budget), 20))
+    instance = protocol.at(*next((size for size in sizes if size[1]), sizes[0]))
+    if trace := lifeless_run(Searcher(protocol, instance, budget), rough, accept):
+        return trace
+    raise Undecided(f"it holds at n={instance.n}, f={instance.f}, but byzcheck has no proof of it for every n")
+
+
+def _built(rotation: Rotation, stages: Sequence[Stage]) -> Builder:
+    """The stages have their nodes sorted. Here each node keeps its number."""
+    listing, stage = rotation.node.listing, stages[0]
+    inputs = {state: value for value, state in reversed(listing.starts)}
+    builder = Builder(listing, rotation.instance, [inputs[member.state] for member in stage.members])
+    for wanted in stages[1:]:
+        start, outcome, after = next(way for way in rotation.following(stage) if way[2].sorted() == wanted)
+        _play(builder, rotation, stage, start, outcome)
+        stage = after
+    return builder
+
+
+def _play(builder: Builder, rotation: Rotation, stage: Stage, state: State, outcome: int) -> None:
+    engine, view, world, is_calm = rotation.engine(stage), stage.view, builder.world, stage.view >= stage.calm
+    if view == stage.calm:
+        for node in (node for node, member in enumerate(stage.members) if not member.survives):
+            builder.do(Crash(world.view_of[node], node))
+        builder.do(Calm(view))
+        for node in world.survivors:
+            builder.enter(view, node)
+    led = [world.leaders[each] for each in range(stage.calm, view)]
+    liars = (node for node in reversed(range(rotation.instance.n)) if node not in led)
+    builder.do(Lead(view, next(liars) if state.leader == LIAR else state.leader))
+    roots = [rotation.root(stage, node, state.leader) for node in world.nodes]
+    while True:
+        here, following = engine.expand(state)
+        if here == engine.outcomes.items[outcome]:
+            break
+        ways = (way for way in following if engine.reach(way[1]) >> outcome & 1)
+        (kind, node, index), state = min(ways, key=lambda way: is_calm and way[0][0] in world.crashed)
+        if kind == TICK:
+            builder.settle(view, timeouts=False)
+            builder.do(Tick(view))
+            continue
+        start, _, past = roots[node]
+        edge = engine.spots.spot(*roots[node])[1][index]
+        if kind == REVEAL:
+            builder.provide(node, edge.needs)
+        else:
+            builder.enter(view, node)
+            builder.take(view, node, edge)
+            roots[node] = start, edge.target, past
+    if is_calm:
+        builder.settle(view, timeouts=False)
+        for node in world.survivors if world.phases > view + 1 else ():
+            builder.enter(view + 1, node)

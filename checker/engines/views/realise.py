@@ -22,6 +22,12 @@ from checker.trace.steps import EXCEPTION, CatchUp, Deliver, Lead, Lie, Path, St
 _MOST_STEPS = 20_000
 
 
+def shortfall(need: Need, instance: Instance) -> int:
+    """What the groups must add up to."""
+    sizes = dict(zip(SIZES, (instance.n, instance.f, instance.crashes), strict=True))
+    return -value_of(need.sizes, need.constant, sizes)
+
+
 class Builder:
     """Each method raises IllegalStep if the run cannot go on as it is asked to."""
 
@@ -29,7 +35,6 @@ class Builder:
         self.listing, self.instance = listing, instance
         self.world = ViewWorld(instance, inputs, {})
         self.steps: list[Step] = []
-        self._sizes = dict(zip(SIZES, (instance.n, instance.f, instance.crashes), strict=True))
 
     def trace(self, name: str) -> Trace:
         name = EXCEPTION if self.world.error else name
@@ -114,7 +119,7 @@ class Builder:
 
     def _mail(self, node: int, need: Need) -> list[Step] | None:
         """Few arrivals after which the node meets the need: fault-free messages as far as they go, and then lies."""
-        lacking = -value_of(need.sizes, need.constant, self._sizes)
+        lacking = shortfall(need, self.instance)
         senders = [self.world.leaders[need.view]] if need.of_leader else range(self.instance.n)
         offers = [
             (mail, sender, factor)
