@@ -72,6 +72,10 @@ class Listing:
     def carried(self, state: Record) -> Record:
         return self._carried[state.shape].renamed(lambda name: state.stamps[int(name)])
 
+    def named(self, shape: int) -> Record:
+        """The state that the ways of a shape start from."""
+        return self._state(self._states.items[shape])
+
     def state(self, record: Record) -> State:
         return with_stamps(self._states.items[record.shape], lambda view: _filled(view, record))
 

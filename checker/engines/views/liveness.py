@@ -89,14 +89,14 @@ def _play(builder: Builder, rotation: Rotation, stage: Stage, state: State, outc
             builder.settle(view, timeouts=False)
             builder.do(Tick(view))
             continue
-        start, _, past = roots[node]
+        at, written, past = roots[node]
         edge = engine.spots.spot(*roots[node])[1][index]
         if kind == REVEAL:
             builder.provide(node, edge.needs)
         else:
             builder.enter(view, node)
             builder.take(view, node, edge)
-            roots[node] = start, edge.target, past
+            roots[node] = edge.target, written | engine.spots.written(at, edge), past
     if is_calm:
         builder.settle(view, timeouts=False)
         for node in world.survivors if world.phases > view + 1 else ():

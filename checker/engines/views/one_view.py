@@ -7,8 +7,9 @@ That only adds runs, since real lies make no less known.
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 from checker.budget import Budget
@@ -21,19 +22,20 @@ from checker.model.stamps import NO_VIEW
 
 TICK, REVEAL = -1, -2  # in place of a node that moves
 _STATES_PER_REPORT = 2000
+Numbers = tuple[int, ...]
 
 
 class State(NamedTuple):
     leader: int
-    spots: tuple[int, ...]
-    sent: tuple[int, ...]
-    known: tuple[int, ...]  # one for each node, or on `gossip` one for all
-    due: tuple[int, ...]
+    spots: Numbers
+    sent: Numbers
+    known: Numbers  # one for each node, or on `gossip` one for all
+    due: Numbers
 
 
 class Outcome(NamedTuple):
     ends: tuple[tuple[int, bool], ...]  # for each node, its change and whether it has output
-    known: tuple[int, ...]
+    known: Numbers
     possible: int
     is_stuck: bool
 
@@ -55,7 +57,9 @@ class OneView:
         for edge in self._handlers:
             self._kept |= edge.needs | edge.forbids
         sure = (edge.needs for edge in self._handlers if edge.is_exact and not edge.forbids)
-        self._deciding = [needs for needs in sure if not needs & ~knowledge.own]
+        deciding = [needs for needs in sure if not needs & ~knowledge.own]
+        self._tidy = cache(self._tidy_mail)
+        self._is_decided = cache(lambda known: all(any(not needs & ~each for needs in deciding) for each in known))
         self._forced = cache(self._forced_at)
         self.must_output = cache(self._must_output)
 
@@ -72,22 +76,27 @@ class OneView:
                 self._budget.check_memory(1000 * _STATES_PER_REPORT)
         return found
 
-    def tidied(self, leader: int, at: tuple[int, ...], sent: tuple[int, ...], known: tuple[int, ...], due: tuple[int, ...]) -> State:
+    def tidied(self, leader: int, at: Numbers, sent: Numbers, known: Numbers, due: Numbers) -> State:
         """Without what no node will ask about, and without the messages that count only towards that."""
-        knowledge, live = self.knowledge, self._kept
+        live = self._kept
         for spot in at:
             live |= self._spots[spot].reads
-        sure = knowledge.truth(sent, self._crashing, leader)[0]
-        known = tuple([(each | sure) & live for each in known])
-        for each in known[1:]:
-            sure &= each
-        open_needs = live & knowledge.own & ~(known[0] if len(known) == 1 else sure)
-        return State(leader, at, tuple([knowledge.helping(each, open_needs) for each in sent]), known, due)
+        return State(leader, at, *self._tidy(leader, sent, known, live), due)
+
+    def _tidy_mail(self, leader: int, sent: Numbers, known: Numbers, live: int) -> tuple[Numbers, Numbers]:
+        sure = self.knowledge.truth(sent, self._crashing, leader)[0]
+        known = tuple((each | sure) & live for each in known)
+        open_needs = live & self.knowledge.own & ~reduce(operator.and_, known)
+        return tuple(self.knowledge.helping(each, open_needs) for each in sent), known
 
     def expand(self, state: State) -> tuple[Outcome | None, list[tuple[Step, State]]]:
         leader, at, sent, known, due = state
-        if all(any(not needs & ~each for needs in self._deciding) for each in known):
+        if self._is_decided(known):
             return None, []
+        for node in range(self._crashing, len(at)) if self._is_calm else ():
+            moves = self._spots[at[node]].moves
+            if len(moves) == 1 and moves[0][:4] == (0, 0, True, 0):  # it must come, and it stands in nobody's way
+                return None, [((node, node, 0), self._after(state, node, moves[0]))]
         possible = self.knowledge.truth(sent, self._crashing, leader)[1] | ~self.knowledge.own
         for each in known:
             possible |= each
@@ -123,7 +132,7 @@ class OneView:
             known = self._told(known, node, move.needs)
         return self.tidied(leader, at, sent, known, due)
 
-    def _told(self, known: tuple[int, ...], node: int, needs: int) -> tuple[int, ...]:
+    def _told(self, known: Numbers, node: int, needs: int) -> Numbers:
         needs, place = self.knowledge.closed(needs), node % len(known)
         return (*known[:place], known[place] | (needs if self._is_calm else needs & self._kept), *known[place + 1 :])
 

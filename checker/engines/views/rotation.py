@@ -102,10 +102,10 @@ class Rotation:
                 if not all(member.has_output for member in after.members if member.survives):
                     yield start, number, after
 
-    def root(self, stage: Stage, node: int, leader: int) -> tuple[Record, Location, Past]:
+    def root(self, stage: Stage, node: int, leader: int) -> tuple[Location, int, Past]:
         member = stage.members[node]
         self._refuse_loops(stage.view, member.state)
-        return member.state, Location(member.state, node == leader), Past(member.known, stage.possible)
+        return Location(member.state, node == leader), 0, Past(member.known, stage.possible)
 
     def _after(self, stage: Stage, engine: OneView, leader: int, outcome: Outcome) -> Stage:
         passing = engine.knowledge.own & ~engine.knowledge.lasting
