@@ -27,6 +27,8 @@ from checker.model.verbs import (
     stop,
 )
 from checker.result import Result
+from checker.sweeps import bounds, tune, worst
+from checker.version import __version__ as __version__
 
 __all__ = [
     "NEVER",
@@ -39,6 +41,7 @@ __all__ = [
     "Run",
     "View",
     "acked",
+    "bounds",
     "broadcast",
     "check",
     "choose",
@@ -55,4 +58,6 @@ __all__ = [
     "require",
     "sent",
     "stop",
+    "tune",
+    "worst",
 ]

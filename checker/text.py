@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 
 def plain(text: str) -> str:
@@ -13,8 +13,17 @@ def plain(text: str) -> str:
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
+def listed_names(given: Iterable[str], known: Container[str]) -> list[str]:
+    """`a,b` is two names, unless something has that very name."""
+    return [name for text in given for name in ([text] if text in known else map(str.strip, text.split(",")))]
+
+
 def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def ordinal(number: int) -> str:
+    return f"{number}{'th' if number // 10 % 10 == 1 else {1: 'st', 2: 'nd', 3: 'rd'}.get(number % 10, 'th')}"
 
 
 def node_list(nodes: Iterable[int], first_faulty: int) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
+import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -69,6 +70,7 @@ class Model:
         self._properties: dict[str, kinds.Property] = {}
         self._goals: dict[str, kinds.Goal] = {}
         self._where = model_line(traceback.extract_stack())
+        self._is_interactive = _is_interactive(sys._getframe(1).f_globals)
         self._validate()
 
     @overload
@@ -87,7 +89,9 @@ class Model:
     def timeout(self, function: F) -> F:
         """A rule of a model with views that may fire at any time, until the network calms down."""
         if not self._has_views:
-            raise ModelError("a timeout needs a model with views", "pass across_views to Model, or use an optional rule")
+            raise ModelError(
+                "a timeout needs a model with views", "pass across_views to Model, or use an optional rule"
+            )
         self._add_rule(function, ("me", "inbox", "p"))
         self._rules[function.__name__] = replace(self._rules[function.__name__], is_timeout=True)
         return function
@@ -191,7 +195,7 @@ class Model:
         rule = Rule(function.__name__, function, is_handler=len(arguments) == 2, is_optional=optional)
         if len(inspect.signature(function).parameters) != len(arguments):
             raise ModelError(f"{rule.name} must take ({', '.join(arguments)})", where=rule.where)
-        if rule.name in self._rules:
+        if self._clashes(self._rules.get(rule.name), rule.where):
             raise ModelError(f"there are two rules named {rule.name}", where=rule.where)
         self._rules[rule.name] = rule
 
@@ -207,7 +211,7 @@ class Model:
 
     def _declare(self, kind: Callable[..., kinds.Property], name: str, summary: str, *details: Any) -> None:
         declared = kind(name, summary, model_line(traceback.extract_stack()), *details)
-        if name in self._properties or name in self._goals:
+        if self._clashes(self._properties.get(name) or self._goals.get(name), declared.where):
             raise ModelError(f"there are two properties named {name!r}")
         if declared.over_views != self._has_views:
             hint = "a model with across_views has always, sometimes, progress and liveness; liveness needs views"
@@ -219,8 +223,20 @@ class Model:
             )
         if isinstance(declared, kinds.Goal):
             self._goals[name] = declared
+            self._properties.pop(name, None)
         else:
             self._properties[name] = declared
+            self._goals.pop(name, None)
+
+    def _clashes(self, earlier: Rule | kinds.Property | None, where: str) -> bool:
+        """In a notebook a cell is run again to replace what it defined. Twice in one cell is still a mistake."""
+        if earlier is None or not self._is_interactive:
+            return earlier is not None
+        return earlier.where != where and earlier.where.rpartition(":")[0] == where.rpartition(":")[0]
+
+
+def _is_interactive(space: Mapping[str, object]) -> bool:
+    return space.get("__name__") == "__main__" and "__file__" not in space
 
 
 def describe(model: Model, modules: Iterable[ModuleType] = ()) -> Description:

@@ -131,7 +131,9 @@ class Inbox(Opaque):
         """All that has arrived for this view or an earlier one. For NEVER, nothing has."""
         self._execution.now()
         if not isinstance(view, View):
-            raise self._execution.refuse(ModelError("inbox.of takes a view", "use choose_view(), or one that is stored"))
+            raise self._execution.refuse(
+                ModelError("inbox.of takes a view", "use choose_view(), or one that is stored")
+            )
         return Inbox(self._execution, view)
 
     def in_every_view_after(self, view: View, message: Message, *more: Any, at_least: int) -> bool:

@@ -152,7 +152,12 @@ Outcome = Effect | RuleRaised | CoinNotTossed
 
 
 def outcomes(
-    world: Configuration, phase: int, node: int, rule: Rule, script: tuple[Any, ...] = (), kind: type[ConcreteExecution] = ConcreteExecution
+    world: Configuration,
+    phase: int,
+    node: int,
+    rule: Rule,
+    script: tuple[Any, ...] = (),
+    kind: type[ConcreteExecution] = ConcreteExecution,
 ) -> Iterator[tuple[tuple[Any, ...], Outcome]]:
     """Every way in which the rule gets past its waits now, with the choices that lead there."""
     order_mattered = world.order_matters

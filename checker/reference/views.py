@@ -47,7 +47,9 @@ class ViewWorld(World):
         _need(view < self.phases, f"no node has reached view {view}")
         match step:
             case Lead(_, leader):
-                _need(view not in self.leaders and 0 <= leader < self.instance.n, "a view has one leader, who is a node")
+                _need(
+                    view not in self.leaders and 0 <= leader < self.instance.n, "a view has one leader, who is a node"
+                )
                 has_led = leader in map(self.leaders.get, self._rotation) and view in self._rotation
                 _need(not has_led, f"node {leader} has already led a calm view")
                 self.leaders[view] = leader

@@ -177,5 +177,3 @@ class ViewCounts:
                 if waits[number] >> middle & 1:
                     waits[number] |= waits[middle]
         return waits
-
-

@@ -119,8 +119,7 @@ def refuse_loops(node: Node, frame: Frame, states: Iterable[Record]) -> None:
         stack = [(root, iter(node.edges(frame, root)))]
         is_done.setdefault(root, False)
         while stack:
-            at, edges = stack[-1]
-            if (edge := next(edges, None)) is None:
+            if (edge := next(stack[-1][1], None)) is None:
                 is_done[stack.pop()[0]] = True
             elif edge.target not in is_done:
                 is_done[edge.target] = False

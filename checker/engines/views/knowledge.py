@@ -23,7 +23,11 @@ def is_forced(guards: Sequence[Guard], known: int, possible: int) -> bool:
     if (0, 0) in left:
         return True
     forbidden = next((bad & -bad for _, bad in left if bad), 0)
-    return bool(forbidden) and is_forced(left, known | forbidden, possible) and is_forced(left, known, possible & ~forbidden)
+    return (
+        bool(forbidden)
+        and is_forced(left, known | forbidden, possible)
+        and is_forced(left, known, possible & ~forbidden)
+    )
 
 
 class Knowledge:
@@ -33,13 +37,16 @@ class Knowledge:
         self._node, self._instance, self._view, self._horizon = node, instance, view, horizon
         self._needs = node.listing.needs
         self.own = self.lasting = 0  # all of them, and those that later views ask about
-        literals = dict.fromkeys((each.need, each.of_every_view) for way in node.listing.all_ways() for each in way.literals)
+        literals = dict.fromkeys(
+            (each.need, each.of_every_view) for way in node.listing.all_ways() for each in way.literals
+        )
         for template, of_every_view in literals:
             for need, is_later in self._instances(template, of_every_view):
                 self.own |= self._needs.bit(need)
                 self.lasting |= self._needs.bit(need) * is_later
         self._implied = {
-            number: sum(1 << other for other in bits(self.own) if self._implies(number, other)) for number in bits(self.own)
+            number: sum(1 << other for other in bits(self.own) if self._implies(number, other))
+            for number in bits(self.own)
         }
         self.closed = cache(self._closed)
         self.truth = cache(self._truth)

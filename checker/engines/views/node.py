@@ -111,7 +111,9 @@ class Node:
         """The ways with their stamps filled in. What the node has sent so far plays no part yet."""
         if (frame, state) not in self._moves:
             found = self._moves[frame, state] = []
-            known = {NO_VIEW: NO_VIEW, CURRENT: frame.now} | {str(k): v for k, v in enumerate(state.stamps if state else ())}
+            known = {NO_VIEW: NO_VIEW, CURRENT: frame.now} | {
+                str(k): v for k, v in enumerate(state.stamps if state else ())
+            }
             for way in self.listing.ways[state.shape] if state else self.listing.handlers:
                 for chosen in itertools.product(frame.earlier, repeat=len(way.choices)):
                     place = (known | dict(zip(way.choices, chosen, strict=True))).__getitem__

@@ -44,7 +44,9 @@ Step = tuple[int, int, int]  # a node, TICK or REVEAL; a node; the index of its 
 
 
 class OneView:
-    def __init__(self, spots: Spots, knowledge: Knowledge, crashing: int, budget: Budget, *, is_calm: bool, needs_a_leaver: bool) -> None:
+    def __init__(
+        self, spots: Spots, knowledge: Knowledge, crashing: int, budget: Budget, *, is_calm: bool, needs_a_leaver: bool
+    ) -> None:
         """The first nodes are `crashing`: they may move at any time or never, and what they hear is not passed on."""
         self.spots, self.knowledge, self._crashing, self._budget = spots, knowledge, crashing, budget
         self._is_calm, self._needs_a_leaver = is_calm, needs_a_leaver
@@ -149,7 +151,9 @@ class OneView:
         moves = self._spots[spot].moves
 
         def is_enabled(timeout: int) -> bool:
-            return is_forced([(m.needs, m.forbids) for m in moves if m.timeout == timeout and m.is_forced], known, possible)
+            return is_forced(
+                [(m.needs, m.forbids) for m in moves if m.timeout == timeout and m.is_forced], known, possible
+            )
 
         timeouts = {move.timeout for move in moves if move.timeout and not move.needs & ~known}
         for timeout in (timeout for timeout in timeouts if not is_enabled(timeout)):

@@ -100,7 +100,7 @@ def run_handlers(builder: Builder, node: Node, views: int, outputs: int) -> None
     world = builder.world
     for turn, number in enumerate(bits(outputs)):
         value, reader = builder.listing.values.items[number], world.nodes[turn % len(world.nodes)]
-        for view, edge in ((view, edge) for view in range(views) for edge in node.handlers(Frame.of(view))):
+        for view, edge in [(k, each) for k in range(views) for each in node.handlers(Frame.of(k))]:
             is_missing = not world.error and not any(value in own for own in world.outputs.values())
             if is_missing and edge.target.outputs >> number & 1 and builder.can_take(reader, edge):
                 builder.take(view, reader, edge)

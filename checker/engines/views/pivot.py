@@ -80,10 +80,12 @@ class Pivot:
         self.later = self._one_more_view(sizes)
 
     def outputs_after(self, given: Formula, enough: int) -> int:
-        """All that the pivot or a later view can output, given something about the pivot. It stops at any of `enough`."""
+        """What the pivot or a later view can output, given a fact about the pivot. It stops at any of `enough`."""
         solver, later = self.solver, self.later
         values = [1 << number for number in range(len(self.paths.node.listing.values.items))]
-        shows = {bit: solver.define("fact", some([self.pivot.outputs(bit), later.outputs(bit)]), "Bool") for bit in values}
+        shows = {
+            bit: solver.define("fact", some([self.pivot.outputs(bit), later.outputs(bit)]), "Bool") for bit in values
+        }
         gains = {need: solver.define("fact", later.can_meet(need), "Bool") for need in self._certificates}
         moves: dict[tuple[Record, Record], list[str]] = defaultdict(list)
         for row in later.rows:

@@ -112,7 +112,9 @@ class Builder:
         if edge.rule.is_handler:
             return True
         state = listing.state(target.state)
-        wanted, found = (carried(listing.model, state), outcome.leave.state) if outcome.leave else (state, outcome.state)
+        wanted, found = (
+            (carried(listing.model, state), outcome.leave.state) if outcome.leave else (state, outcome.state)
+        )
         sent = part.sent.union(outcome.sends)
         has_sent = sent.issuperset(map(listing.message, listing.letters.among(target.sent)))
         return bool(outcome.leave) == target.has_left and wanted == found and has_sent
@@ -154,7 +156,9 @@ class Builder:
         inboxes = (self.world.part(view, node).inbox for node in self.world.nodes)
         yield from (message for inbox in inboxes for who, message in inbox if who == sender)
         shifts = {"==": 0, "<=": 0, "<": -1, ">=": 0, ">": 1}
-        places = [max(place + shifts[relation], view + 1 if ">" in relation else NO_VIEW) for relation, place in pattern[2]]
+        places = [
+            max(place + shifts[relation], view + 1 if ">" in relation else NO_VIEW) for relation, place in pattern[2]
+        ]
         yield self.listing.message(Record(pattern[1], tuple(places)))
 
     def _pattern(self, group: Group) -> Message:

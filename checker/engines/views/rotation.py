@@ -128,7 +128,9 @@ class Rotation:
     def _new_engine(self, view: int, is_calm: bool, needs_a_leaver: bool) -> OneView:
         knowledge = self._knowledge(view)
         spots = Spots(self.node, self.instance, view, knowledge.own, leaving_matters=needs_a_leaver)
-        return OneView(spots, knowledge, self.instance.crashes, self._budget, is_calm=is_calm, needs_a_leaver=needs_a_leaver)
+        return OneView(
+            spots, knowledge, self.instance.crashes, self._budget, is_calm=is_calm, needs_a_leaver=needs_a_leaver
+        )
 
 
 def _promise(stage: Stage) -> tuple[int, int]:

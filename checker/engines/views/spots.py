@@ -65,7 +65,7 @@ class Spots:
                 self._writes[key] |= self._differences(node.listing.named(shape), way.target) if way.target else 0
 
     def written(self, at: Location, edge: Edge) -> int:
-        """The fields that the edge changes, and any others: those that it sets to what they were, so that more is shared."""
+        """The fields that the edge changes. Those that it may set to what they were count too, which shares more."""
         sends = frozenset(send.shape for send in self.node.listing.letters.among(edge.target.sent & ~at.sent))
         return self._writes[edge.rule.name, sends] | self._differences(at.state, edge.target.state)
 
@@ -125,4 +125,6 @@ class Spots:
         return self._fields[record]
 
     def _differences(self, one: Record, other: Record) -> int:
-        return sum((a != b) << k for k, (a, b) in enumerate(zip(self._fields_of(one), self._fields_of(other), strict=True)))
+        return sum(
+            (a != b) << k for k, (a, b) in enumerate(zip(self._fields_of(one), self._fields_of(other), strict=True))
+        )
