@@ -52,7 +52,10 @@ _OPTIONS: dict[str, tuple[list[str], dict[str, Any]]] = {
     ),
     "network": (
         ["--network"],
-        {"choices": ["mac", "plain"], "help": "mac has ACKs, and plain has none (default: the model's own)"},
+        {
+            "choices": ["mac", "plain", "gossip"],
+            "help": "mac has ACKs, plain has none, and gossip passes on what a node received (default: the model's)",
+        },
     ),
     "faulty": (["--faulty"], {"metavar": "K", "help": "exactly so many faulty nodes (default: any up to f)"}),
     "adversary": (

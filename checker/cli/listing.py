@@ -69,6 +69,8 @@ def _graph(model: Description) -> str:
     from checker.engines.smt.sizes import sizes_meeting
     from checker.render.dot import dot
 
+    if model.has_views:
+        raise ByzcheckError("--graph cannot draw a model with views")
     protocol, budget = Protocol.of(model), Budget()
     try:
         return dot(build(protocol, budget, Style()))

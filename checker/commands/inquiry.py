@@ -30,3 +30,10 @@ class Inquiry(ABC):
     @abstractmethod
     def gaps(self, passed: Sequence[Property]) -> list[Gap]:
         """It has given at least one of these passes itself."""
+
+
+def left_to_check(protocol: Protocol) -> list[str]:
+    """The properties that `prove` and the sweeps ask only by name, unless the model has no others."""
+    claims = protocol.model.properties
+    names = [name for name, claim in claims.items() if claim.needs_a_size]
+    return names if len(names) < len(claims) else []

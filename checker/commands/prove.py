@@ -11,8 +11,7 @@ from pathlib import Path
 
 from checker.budget import Budget
 from checker.commands.check import Check
-from checker.commands.inquiry import Inquiry
-from checker.commands.questions import left_to_check
+from checker.commands.inquiry import Inquiry, left_to_check
 from checker.commands.session import inquire
 from checker.engines.choice import prover
 from checker.engines.interface import Gap, Unproved

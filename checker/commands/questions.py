@@ -7,19 +7,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from checker.budget import Budget
-from checker.commands.inquiry import Inquiry
+from checker.commands.inquiry import Inquiry, left_to_check
 from checker.commands.session import Session
 from checker.finding import UNFINISHED, Finding
 from checker.jobs.job import Answer
 from checker.model.instance import Protocol
 from checker.text import listed_names
-
-
-def left_to_check(protocol: Protocol) -> list[str]:
-    """The properties that `prove` and the sweeps ask only by name, unless the model has no others."""
-    claims = protocol.model.properties
-    names = [name for name, claim in claims.items() if claim.needs_a_size]
-    return names if len(names) < len(claims) else []
 
 
 def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from functools import cached_property
 from checker.explain.quantities import Comparison
 from checker.model.values import Message, Number, State, Value, show
 from checker.text import plain
-from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Step
+from checker.trace.steps import Ack, Calm, CatchUp, Coin, Crash, Deliver, Fire, Lead, Lie, Loop, Step, Tick
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Event:
     reads: list[str] = field(default_factory=list)
     uses: list[int] = field(default_factory=list)  # the deliveries behind those reads
     sends: tuple[Message, ...] = ()
+    outputs: list[Value] = field(default_factory=list)
     changes: list[str] = field(default_factory=list)  # all that a rule did besides sending
     view: View | None = None  # the node afterwards, if its main thread changed
     moves_on: bool = False  # to the next phase
@@ -74,6 +75,14 @@ class Event:
                 return f"the common coin shows {value}, and the adversary sees it"
             case Loop():
                 return "the loop starts here"
+            case Lead(view, node):
+                return f"node {node} leads view {view}"
+            case CatchUp(view, node):
+                return f"node {node} catches up with view {view}"
+            case Calm(view):
+                return f"the network is calm from view {view} on"
+            case Tick():
+                return "all is delivered, and the timers run out"
 
 
 @dataclass(frozen=True)

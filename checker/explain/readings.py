@@ -35,6 +35,7 @@ class Observed(ConcreteExecution):
         self.chosen: dict[str, str] = {}  # a subset's name: what it is chosen from
         self.picks: list[str] = []  # what choose returned
         self.positions: set[int] = set()  # of the inbox entries that it read
+        self.earlier: set[tuple[int, int]] = set()  # the same for earlier views, each with its view
         self.called_coin = False
         self.coins: list[str] = []
         self.counted: list[tuple[Number, int]] = []  # the numbers that it took, each with its sender

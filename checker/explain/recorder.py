@@ -6,12 +6,12 @@ import copy
 import dataclasses
 from typing import Any
 
+from checker.explain import views
 from checker.explain.events import Event, View, assignments, brief
-from checker.explain.readings import Observed
 from checker.model.values import Message, ordered, show
 from checker.reference.world import World
 from checker.text import plain
-from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Step
+from checker.trace.steps import Ack, CatchUp, Coin, Crash, Deliver, Fire, Lie, Step
 
 
 class Recorder:
@@ -56,6 +56,9 @@ class Recorder:
                 event.view = dataclasses.replace(view, awaited=view.awaited - {step.message})
         elif isinstance(step, Crash):
             event.node, event.view = step.node, dataclasses.replace(self.views[step.node], crashed=True)
+        elif isinstance(step, CatchUp):
+            state = self.world.part(step.phase, step.node).state
+            event.node, event.view = step.node, View(step.phase, state, self.views[step.node].outputs)
         elif isinstance(step, Coin):
             self.tosses[step.phase] = number
         if event.node is not None:
@@ -84,13 +87,14 @@ class Recorder:
     def _fire(self, step: Fire, event: Event) -> None:
         world, phase, node = self.world, step.phase, step.node
         rule = world.instance.model.rules[step.rule]
-        observed = Observed(world, phase, node, rule, step.choices)
+        observed = views.observed(world, phase, node, rule, step.choices)
         observed.observe()
         before = world.part(phase, node)
         world.apply(step)
         after = world.part(phase, node)
         event.node, event.reads = node, [plain(fact) for fact in observed.summary()]
         event.uses = [self.arrivals[phase, node][position] for position in sorted(observed.positions)]
+        event.uses += [self.arrivals[view, node][position] for view, position in sorted(observed.earlier)]
         event.causes += [self.tosses[phase]] if observed.called_coin else []
         event.counts, event.coins = observed.comparisons, observed.coins
         event.numbers, event.ranks = observed.counted, observed.ranks
@@ -103,9 +107,13 @@ class Recorder:
             return
         event.sends = tuple(ordered(after.sent - before.sent))
         self.broadcasts |= {(phase, node, message): event.number for message in event.sends}
+        event.outputs = outputs = [value for value in after.outputs if value not in before.outputs]
+        all_outputs = tuple(dict.fromkeys([*self.views[node].outputs, *outputs]))
         if rule.is_handler:
+            if outputs:
+                event.changes = [f"OUTPUTS {plain(show(value))}" for value in outputs]
+                event.view = dataclasses.replace(self.views[node], outputs=all_outputs)
             return
-        outputs = [value for value in after.outputs if value not in before.outputs]
         stopped = node in world.stopped
         event.moves_on = moved_on = after.leave is not None and not stopped
         state = after.leave.state if after.leave and after.leave.how == "next" else after.state
@@ -114,5 +122,4 @@ class Recorder:
         event.changes += [f"OUTPUTS {plain(show(value))}" for value in outputs] + ["stops"] * stopped
         if moved_on:
             event.changes.append(f"enters {world.phase_word} {phase + 1} with {brief(state)}")
-        all_outputs = tuple(dict.fromkeys([*self.views[node].outputs, *outputs]))
         event.view = View(phase + moved_on, state, all_outputs, after.awaited, stopped)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from checker.explain.waits import Wait, waits
 from checker.model.instance import Protocol
+from checker.reference.views import start_of
 from checker.reference.world import World
 from checker.trace.steps import Fire, Path, Step, Trace
 
@@ -23,7 +24,7 @@ def what_blocks(trace: Trace, bad_step: int | None) -> list[Wait]:
     """The conditions that are false, if the first step that is not possible is a rule."""
     if not bad_step:
         return []
-    steps = _before_each_step(World(trace.instance, trace.inputs, trace.roles), trace.path)
+    steps = _before_each_step(start_of(trace), trace.path)
     for world, step in itertools.islice(steps, bad_step - 1, bad_step):
         if isinstance(step, Fire) and step.node in world.nodes:
             return [wait for wait in waits(world, step.phase, step.node) if wait.name == step.rule]

@@ -16,6 +16,7 @@ from checker.model.history import Violation, name_nodes
 from checker.model.values import ordered, show
 from checker.reference.coins import Situation
 from checker.reference.rules import CoinNotTossed
+from checker.reference.views import start_of
 from checker.reference.world import World
 from checker.text import counted, plain
 from checker.trace.steps import EXCEPTION, Coin, Crash, Lie, Loop, Path, Trace
@@ -50,7 +51,7 @@ class Timeline:
         self.rounds: list[dict[int, Fraction]] = []  # the nodes' numbers before each round, and after the last
         self.read: set[int] = set()  # the deliveries that a rule reads, or that a stuck node looks at
         self.evidence: set[int] = set()  # the steps at which the violation shows
-        world = World(trace.instance, trace.inputs, trace.roles)
+        world = start_of(trace)
         recorder = Recorder(world)
         self.start = dict(recorder.views)
         self.phase_word = world.phase_word
@@ -212,6 +213,8 @@ class Timeline:
                 self.looked_at[node] = [recorder.arrivals[phase, node][position] for position in positions]
                 self.read.update(self.looked_at[node])
             self.evidence.update(recorder.latest[node] for node in culprits if node in recorder.latest)
+        elif self.instance.model.has_views and not world.error:
+            self.evidence.update(event.number for event in self.events if event.outputs)
         else:
             # A node may have done its part in an earlier phase, such as by an output.
             by_node = {node: number for (at, node), number in sorted(recorder.last_rule.items()) if at <= phase}

@@ -8,6 +8,7 @@ from typing import Any
 
 from checker.explain.quantities import Comparison
 from checker.explain.readings import Observed
+from checker.explain.views import observed
 from checker.model.description import Rule
 from checker.reference.rules import ChoiceMissing, CoinNotTossed
 from checker.reference.world import World
@@ -56,7 +57,7 @@ def _merged(one: Wait, other: Wait) -> Wait:
 
 
 def _attempts(world: World, phase: int, node: int, rule: Rule, script: tuple[Any, ...]) -> Iterator[Observed]:
-    execution = Observed(world, phase, node, rule, script)
+    execution = observed(world, phase, node, rule, script)
     try:
         execution.observe()
     except ChoiceMissing as missing:

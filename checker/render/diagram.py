@@ -12,7 +12,7 @@ from checker.explain.timeline import Section, Timeline
 from checker.model.values import Message, ordered, show
 from checker.render.layout import CHARACTER, LINE, Box, Grid, Layout, lay_out
 from checker.render.markup import Markup, markup, tag
-from checker.trace.steps import Ack, Deliver, Fire, Lie
+from checker.trace.steps import Ack, CatchUp, Deliver, Fire, Lie
 
 HEAD_HEIGHT = 36
 _COLOURS = 6  # diagram.css has as many
@@ -130,7 +130,7 @@ class Diagram:
             shows = shows and not self.timeline.attained
             kind = "rule " + ("evidence" if shows else self._colour(event.sends[0]) if event.sends else "")
         else:
-            kind = "ack" if isinstance(event.step, Ack) else "lie" + " harmless" * event.is_harmless
+            kind = "ack" if isinstance(event.step, Ack | CatchUp) else "lie" + " harmless" * event.is_harmless
         return _label(box, self.grid.x(event.node), kind.strip())
 
     def _colour(self, message: Message) -> str:

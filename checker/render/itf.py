@@ -11,9 +11,11 @@ from typing import Any
 
 from checker.explain.events import View
 from checker.explain.timeline import Section, Timeline
+from checker.model import stamps
 from checker.model.values import Message, Value, ordered
+from checker.reference.views import start_of
 from checker.reference.world import World
-from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Step
+from checker.trace.steps import Ack, Calm, CatchUp, Coin, Crash, Deliver, Fire, Lead, Lie, Loop, Step, Tick
 
 _VARIABLES = ["action", "phase", "state", "outputs", "inbox", "sent", "acked"]
 
@@ -28,7 +30,7 @@ def itf(timeline: Timeline) -> str:
 
 def _run(timeline: Timeline, leaf: Section) -> dict[str, Any]:
     instance, run = timeline.instance, timeline.run_to(leaf.last)
-    world = World(instance, timeline.trace.inputs, timeline.trace.roles)
+    world = start_of(timeline.trace)
     views = dict(timeline.start)
     nodes = {node: dict(_node(world, node, view)) for node, view in views.items()}
     constants = {"n": instance.n, "f": instance.f, "faulty": frozenset(range(instance.correct, instance.n))}
@@ -82,6 +84,14 @@ def _action(step: Step) -> tuple[Any, ...]:
             return "coin", phase, value
         case Loop(phase):
             return "loop", phase
+        case Lead(phase, node):
+            return "lead", phase, node
+        case CatchUp(phase, node):
+            return "catch-up", phase, node
+        case Calm(phase):
+            return "calm", phase
+        case Tick(phase):
+            return "tick", phase
 
 
 def _message(message: Message) -> tuple[Any, ...]:
@@ -91,6 +101,8 @@ def _message(message: Message) -> tuple[Any, ...]:
 def _value(value: Value) -> Value:
     if isinstance(value, Enum):
         return value.name
+    if isinstance(value, stamps.View):
+        return _value(("view", stamps.number_of(value)))
     if isinstance(value, bool | str):
         return value
     if isinstance(value, int):

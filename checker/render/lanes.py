@@ -9,7 +9,7 @@ from checker.explain.events import Event
 from checker.explain.timeline import Section, Timeline
 from checker.render.lines import Line, wrapped
 from checker.text import node_list, plain
-from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop
+from checker.trace.steps import Ack, CatchUp, Crash, Deliver, Fire, Lie
 
 
 class Lanes:
@@ -88,7 +88,9 @@ class Lanes:
                 yield from self._row(event.number, {node: "a"}, f"{node} gets the ACK for {event.message}", "dim")
             case Crash(_, node):
                 yield from self._row(event.number, {node: "x"}, event.sentence, "red")
-            case Coin() | Loop():
+            case CatchUp(_, node):
+                yield from self._row(event.number, {node: str(node)}, event.sentence, "")
+            case _:
                 yield from self._row(event.number, dict.fromkeys(self.nodes, "="), event.sentence, "bold cyan")
 
     def _row(self, number: int | None, marks: dict[int, str], text: str, style: str) -> Iterator[Line]:

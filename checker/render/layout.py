@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from checker.explain.events import Event
 from checker.explain.timeline import Section, Timeline
 from checker.text import plain
-from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop
+from checker.trace.steps import Ack, CatchUp, Coin, Crash, Deliver, Fire, Lie, Loop
 
 LINE = 13  # the height of a line of text, in pixels
 CHARACTER = 6.7  # the width of a character of the 11 px monospace font, rounded up
@@ -104,6 +104,8 @@ def _label(event: Event, grid: Grid) -> list[str]:
             return [event.message + f" from {sender}" * (grid.n - grid.correct > 1)] + ["equivocation"] * bool(
                 event.contradicts
             )
+        case CatchUp(phase=view):
+            return [f"catches up with view {view}"]
         case Crash():
             return ["CRASHES"]
         case _:
@@ -114,5 +116,6 @@ def _label(event: Event, grid: Grid) -> list[str]:
 def _banner(event: Event) -> str:
     if isinstance(event.step, Coin):
         return f"phase {event.step.phase}: the coin shows {event.step.value}"
-    assert isinstance(event.step, Loop)
+    if not isinstance(event.step, Loop):
+        return event.sentence
     return f"the loop starts here (step {event.number}, phase {event.step.phase})"

@@ -139,7 +139,7 @@ def test_dot_leaves_the_grid_out_of_a_model_over_the_reals():
     assert "when |senders of any Value| ≥ 4f+2" in graph
 
 
-@pytest.mark.parametrize("name", bundled_models())
+@pytest.mark.parametrize("name", [name for name in bundled_models() if not load(name).has_views])
 def test_graphviz_draws_every_rule_of_a_bundled_model(name):
     automaton = build(Protocol.of(load(name)), Budget(), Style())
     shown = re.findall(r"\w+", " ".join(texts(drawn(dot(automaton)))))

@@ -59,7 +59,7 @@ class Runs:
     def leaders_are_real(self) -> Formula:
         return every(view.leader_lies for view in self.views if view.node.any_proposal)
 
-    def candidates(self, formula: Formula) -> Iterator[Builder]:
+    def candidates(self, formula: Formula, after_view: Callable[[Builder, int], None]) -> Iterator[Builder]:
         """Runs up to the end of the last view, the smallest first. One with a fault says more than one at f = 0."""
         formula = every([formula, self.leaders_are_real()])
         for _ in range(_CANDIDATES):
@@ -67,12 +67,9 @@ class Runs:
                 return
             if not (self.sizes.smallest(every([formula, "(> f 0)"])) or self.sizes.smallest(formula)):
                 return
-            counts = {row.count: self.solver.value(row.count) for view in self.views for row in view.rows}
-            builder = None
+            counts = {row.nodes: self.solver.value(row.nodes) for view in self.views for row in view.rows}
             with suppress(IllegalStep):
-                builder = self._built(counts)
-            if builder:
-                yield builder
+                yield self._built(counts, after_view)
             formula = every([formula, some(f"(= 0 {name})" for name, count in counts.items() if count)])
 
     def _first_starts(self) -> dict[Kind, Formula]:
@@ -99,7 +96,7 @@ class Runs:
             for path in reversed(paths.of(frame, state, timeouts=last.timeouts))
         }
 
-    def _built(self, counts: dict[str, int]) -> Builder:
+    def _built(self, counts: dict[str, int], after_view: Callable[[Builder, int], None]) -> Builder:
         value, protocol = self.solver.value, self.listing.protocol
         instance = protocol.at(value("n"), value("f"), value("c")).with_faulty(value("faulty"))
         nodes = [
@@ -111,7 +108,7 @@ class Runs:
         builder = Builder(self.listing, instance, [given for given, _, _ in nodes])
         states = [state for _, state, _ in nodes]
         for view, each in enumerate(self.views):
-            slots = [row for row in each.rows for _ in range(counts[row.count])]
+            slots = [row for row in each.rows for _ in range(counts[row.nodes])]
             slots.sort(key=lambda row: -len(row.course.sends))
             edges: dict[int, Sequence[Edge]] = {}
             leader = instance.n - 1
@@ -123,6 +120,9 @@ class Runs:
                 leader = node if path.end.leads else leader
             if not builder.world.error:
                 builder.play(view, leader, edges)
-        for node in (node for node, (_, _, crashes) in enumerate(nodes) if crashes and not builder.world.error):
-            builder.do(Crash(builder.world.view_of[node], node))
+            if view + 1 == len(self.views) and not builder.world.error:
+                for node in (node for node, (_, _, crashes) in enumerate(nodes) if crashes):
+                    builder.do(Crash(builder.world.view_of[node], node))
+            if not builder.world.error:
+                after_view(builder, view)
         return builder

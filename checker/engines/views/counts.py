@@ -26,7 +26,7 @@ class Kind(NamedTuple):
 
 
 class Row(NamedTuple):
-    count: str
+    nodes: str
     start: Kind
     course: Course
 
@@ -51,9 +51,9 @@ class ViewCounts:
         self.rows: list[Row] = []
         for kind, count in starts.items():
             rows = [Row(self.solver.natural("course"), kind, each) for each in courses[kind.state]]  # type: ignore[index]
-            self.solver.add(f"(= {count} {total(row.count for row in rows)})")
+            self.solver.add(f"(= {count} {total(row.nodes for row in rows)})")
             self.rows += rows
-        self.leaders = total(row.count for row in self.rows if row.course.leads)
+        self.leaders = total(row.nodes for row in self.rows if row.course.leads)
         self.leader_lies = self.solver.declare("leader_lies", "Bool")
         self.solver.add(f"(=> {self.leader_lies} (> faulty 0))")
         self.solver.add(f"({'<=' if node.any_proposal else '='} {self.leaders} (ite {self.leader_lies} 0 1))")
@@ -61,18 +61,18 @@ class ViewCounts:
         users = defaultdict(list)
         for row in self.rows:
             for number in bits(row.course.needs):
-                users[number].append(row.count)
+                users[number].append(row.nodes)
         for number, counts in users.items():
             self.solver.add(f"(or (= 0 {total(counts)}) {self.is_met(number)})")
 
     def some_node(self, test: Callable[[Row], object]) -> Formula:
-        counts = [row.count for row in self.rows if test(row)]
+        counts = [row.nodes for row in self.rows if test(row)]
         return f"(> {total(counts)} 0)" if counts else "false"
 
     def ends(self) -> dict[Kind, Formula]:
         counts = defaultdict(list)
         for row in self.rows:
-            counts[Kind(row.course.end, row.start.crashes)].append(row.count)
+            counts[Kind(row.course.end, row.start.crashes)].append(row.nodes)
         return {kind: total(parts) for kind, parts in counts.items()}
 
     def outputs(self, bit: int) -> Formula:
@@ -100,7 +100,7 @@ class ViewCounts:
             counts = defaultdict(list)
             for row in self._counted(need):
                 if (when := self._in_time(group, row.course, need, at)) != "false":
-                    counts[when].append(row.count)
+                    counts[when].append(row.nodes)
             parts = (total(c) if when == "true" else f"(ite {when} {total(c)} 0)" for when, c in counts.items())
             return total([liars, *parts])
 
@@ -115,7 +115,7 @@ class ViewCounts:
             return is_member(group, lambda leaf: any(self._fits(leaf, sent, need) for sent, _ in row.course.sends))
 
         rows = [row for row in self._counted(need) if not row.start.crashes]
-        return self._inequality(need, lambda group: total(row.count for row in rows if is_in(group, row)))
+        return self._inequality(need, lambda group: total(row.nodes for row in rows if is_in(group, row)))
 
     def _counted(self, need: Need) -> Iterable[Row]:
         return (row for row in self.rows if row.course.leads or not need.of_leader)

@@ -100,7 +100,8 @@ class Listing:
         if number >= MAX_VIEW_STATES:
             problem = f"the local state space does not close: there are over {MAX_VIEW_STATES:,}, such as {show(shape)}"
             raise ModelError(problem, "do not count views; store inbox.view instead", self.model.where)
-        return Record(number, tuple(place_of(view) for view in stamps_in(state) if view is not NEVER))
+        views = (view for view in stamps_in(state) if isinstance(view, View))
+        return Record(number, tuple(place_of(view) for view in views if view is not NEVER))
 
     def _pattern(self, message: Message) -> Group:
         holes: list[Hole] = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -18,6 +19,8 @@ from checker.reference.configuration import IllegalStep
 from checker.trace.steps import Calm, Crash, Lead, Tick, Trace
 
 _CANDIDATES = 200
+# With so few fault-free nodes, the search is done sooner than Z3 is with more courses than this.
+_FEW_NODES, _MOST_COURSES = 3, 3000
 Accept = Callable[[Builder], Trace | None]
 
 
@@ -29,7 +32,8 @@ def lifeless_run(searcher: Searcher, rough: int, accept: Accept) -> Trace | None
     # Views with faulty leaders may as well be rough, as long as they end.
     views = range(rough + instance.faulty + instance.crashes + 1)
     never_stuck = searcher.is_never_stuck(searcher.loose) or searcher.is_never_stuck(searcher.exact)
-    if never_stuck and all(map(searcher.a_good_leader_decides, views)):
+    most_courses = _MOST_COURSES if instance.correct <= _FEW_NODES else math.inf
+    if never_stuck and all(searcher.a_good_leader_decides(view, most_courses) for view in views):
         return None
     is_in_doubt = False
     for faulty in instance.fault_counts:

@@ -95,12 +95,11 @@ def shows(runs: Runs, case: Case) -> Formula:
     return every([inputs_are(runs.inputs, case.inputs), *outputs])
 
 
-def run_handlers(builder: Builder, node: Node, views: int, outputs: int) -> None:
+def run_handlers(builder: Builder, node: Node, view: int, outputs: int) -> None:
     """For each value that is still missing. A different node outputs each, as far as there are nodes."""
     world = builder.world
-    for turn, number in enumerate(bits(outputs)):
-        value, reader = builder.listing.values.items[number], world.nodes[turn % len(world.nodes)]
-        for view, edge in [(k, each) for k in range(views) for each in node.handlers(Frame.of(k))]:
-            is_missing = not world.error and not any(value in own for own in world.outputs.values())
-            if is_missing and edge.target.outputs >> number & 1 and builder.can_take(reader, edge):
-                builder.take(view, reader, edge)
+    for number, edge in itertools.product(bits(outputs), node.handlers(Frame.of(view))):
+        value, reader = builder.listing.values.items[number], world.nodes[len(world.outputs) % len(world.nodes)]
+        is_missing = not world.error and not any(value in own for own in world.outputs.values())
+        if is_missing and edge.target.outputs >> number & 1 and builder.can_take(reader, edge):
+            builder.take(view, reader, edge)

@@ -89,7 +89,7 @@ class Pivot:
         gains = {need: solver.define("fact", later.can_meet(need), "Bool") for need in self._certificates}
         moves: dict[tuple[Record, Record], list[str]] = defaultdict(list)
         for row in later.rows:
-            moves[row.start.state, row.course.end].append(row.count)  # type: ignore[index]
+            moves[row.start.state, row.course.end].append(row.nodes)  # type: ignore[index]
         moved = {move: solver.define("fact", f"(> {total(counts)} 0)", "Bool") for move, counts in moves.items()}
         pairs = {(colour, state) for colour, state in self._pairs if colour == state}
         outputs = 0

@@ -142,7 +142,7 @@ class Builder:
             ways = [self._joining(node, view, sender, part) for part in group[1:]]
             found = [way for way in ways if way is not None]
             if group[0] == "any":
-                return min(found, key=len, default=None)
+                return min(found, key=lambda way: (len(way), sum(map(self._stands_out, way))), default=None)
             return list(dict.fromkeys(step for way in found for step in way)) if len(found) == len(ways) else None
         pattern = self._pattern(group)
         if any(who == sender and matches(pattern, got) for who, got in self.world.part(view, node).inbox):
@@ -160,6 +160,11 @@ class Builder:
             max(place + shifts[relation], view + 1 if ">" in relation else NO_VIEW) for relation, place in pattern[2]
         ]
         yield self.listing.message(Record(pattern[1], tuple(places)))
+
+    def _stands_out(self, step: Step) -> bool:
+        """A lie that no fault-free node has sent too would only distract."""
+        sent = (self.world.part(step.phase, node).sent for node in self.world.nodes)
+        return isinstance(step, Lie) and not any(step.message in own for own in sent)
 
     def _pattern(self, group: Group) -> Message:
         holes = iter(group[2])

@@ -46,18 +46,18 @@ class Rest:
         for row in self._survivors():
             assert isinstance(row.course.end, Ending)
             if row.course.end.musts:
-                self.solver.add(f"(or (= 0 {row.count}) {self._none_of(row.course.end.musts, row)})")
+                self.solver.add(f"(or (= 0 {row.nodes}) {self._none_of(row.course.end.musts, row)})")
 
     def some_node_is_stuck(self) -> Formula:
-        stuck = {row.count for row in self._survivors() if isinstance(end := row.course.end, Ending) and end.is_in_view}
-        return self.last.some_node(lambda row: row.count in stuck)
+        stuck = {row.nodes for row in self._survivors() if isinstance(end := row.course.end, Ending) and end.is_in_view}
+        return self.last.some_node(lambda row: row.nodes in stuck)
 
     def some_node_has_no_output(self) -> Formula:
         """For this view, although its leader is fault-free."""
         last = self.last
         handlers = _musts(edge for edge in last.node.handlers(last.frame) if edge.target.outputs & ~RAISES)
         rows = (row for row in self._survivors() if not row.course.outputs)
-        undecided = some(f"(and (> {row.count} 0) {self._none_of(handlers, row)})" for row in rows)
+        undecided = some(f"(and (> {row.nodes} 0) {self._none_of(handlers, row)})" for row in rows)
         return every([last.some_node(lambda row: row.course.leads and not row.start.crashes), undecided])
 
     def _survivors(self) -> list[Row]:
@@ -74,7 +74,7 @@ class Rest:
         """Whether a node on this course meets the need in the end."""
         if row.course.needs >> number & 1:
             return "true"
-        if (key := (number, self._is_gossip or row.count)) not in self._finals:
+        if (key := (number, self._is_gossip or row.nodes)) not in self._finals:
             name = self._finals[key] = self.solver.declare("met_at_rest", "Bool")
             must, can = self._bounds_of(number)
             self.solver.add(f"(and (=> {must} {name}) (=> {name} {can}))")

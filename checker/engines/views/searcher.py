@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
 
 from checker.budget import Budget
 from checker.engines.smt.legend import Topic
 from checker.engines.smt.sizes import Sizes
-from checker.engines.smt.solver import Formula, Solver, some
+from checker.engines.smt.solver import Solver, some
 from checker.engines.views.bounded import LastView, Runs
 from checker.engines.views.courses import Paths, refuse_loops
 from checker.engines.views.listing import Listing
@@ -21,7 +20,6 @@ from checker.engines.views.realise import Builder
 from checker.engines.views.rest import Rest, any_view_at_rest, ending
 from checker.errors import Undecided
 from checker.model.instance import Instance, Protocol
-from checker.reference.configuration import IllegalStep
 from checker.trace.steps import Trace
 
 MOST_VIEWS = 5  # in which a run is looked for once a proof has failed
@@ -85,36 +83,30 @@ class Searcher:
             goal = "One more view adds no state, certificate or output to those that the last question lists."
             return are_impossible(cases, cache(lambda first: Pivot(self._sizes(goal), paths, is_first=first)))
 
-        def finished(runs: Runs, paths: Paths, formula: Formula) -> Iterator[Builder]:
-            for builder in runs.candidates(formula):
-                case = next(case for case, shown in facts[runs].items() if runs.solver.value(shown))
-                with suppress(IllegalStep):
-                    run_handlers(builder, paths.node, len(runs.views), case.outputs)
-                    yield builder
-
         def runs_of(paths: Paths, views: int) -> Iterator[Builder] | None:
             runs = Runs(self._sizes(f"No run of {views} view(s) has those outputs."), views, paths, LastView(paths))
-            facts[runs] = {case: runs.solver.define("fact", shows(runs, case), "Bool") for case in cases}
-            formula = some(facts[runs].values())
-            return finished(runs, paths, formula) if runs.solver.is_possible(formula, obligation="outputs") else None
+            facts = {runs.solver.define("fact", shows(runs, case), "Bool"): case for case in cases}
 
-        facts: dict[Runs, dict[Case, str]] = {}
+            def decide(builder: Builder, view: int) -> None:
+                case = next(case for fact, case in facts.items() if runs.solver.value(fact))
+                run_handlers(builder, paths.node, view, case.outputs)
+
+            is_possible = runs.solver.is_possible(some(facts), obligation="outputs")
+            return runs.candidates(some(facts), decide) if is_possible else None
+
         return Question(is_impossible, runs_of, accept)
 
     def about_being_stuck(self, accept: Callable[[Builder], Trace | None]) -> Question:
-        def finished(runs: Runs, formula: Formula) -> Iterator[Builder]:
-            last = len(runs.views) - 1
-            for builder in runs.candidates(formula):
-                with suppress(IllegalStep):
-                    for node in builder.world.survivors:
-                        builder.enter(last, node)
-                    builder.settle(last, timeouts=True)
-                    yield builder
-
         def runs_of(paths: Paths, views: int) -> Iterator[Builder] | None:
+            def come_to_rest(builder: Builder, view: int) -> None:
+                if view == views - 1:
+                    for node in builder.world.survivors:
+                        builder.enter(view, node)
+                    builder.settle(view, timeouts=True)
+
             runs, rest = self._at_rest(views, paths, paths, "No node is stuck in the last view.", timeouts=True)
-            formula = rest.some_node_is_stuck()
-            return finished(runs, formula) if runs.solver.is_possible(formula, obligation="stuck") else None
+            is_possible = runs.solver.is_possible(stuck := rest.some_node_is_stuck(), obligation="stuck")
+            return runs.candidates(stuck, come_to_rest) if is_possible else None
 
         return Question(self.is_never_stuck, runs_of, accept)
 
@@ -123,11 +115,13 @@ class Searcher:
         rests = (any_view_at_rest(self._sizes(goal), paths, is_first=first) for first in (True, False))
         return not any(rest.solver.is_possible(rest.some_node_is_stuck(), obligation="stuck") for rest in rests)
 
-    def a_good_leader_decides(self, view: int) -> bool:
+    def a_good_leader_decides(self, view: int, most_courses: float) -> bool:
         """If this view is calm and its leader is fault-free, all output before any timeout, whatever came before."""
         goal = f"All output in view {view}, if it is calm and has a fault-free leader."
         earlier = self.loose if self._has_liars else self.exact
         runs, rest = self._at_rest(view + 1, earlier, self.exact, goal, timeouts=False)
+        if len(rest.last.rows) > most_courses:
+            return False
         return not runs.solver.is_possible(rest.some_node_has_no_output(), obligation="a good leader decides")
 
     def _at_rest(self, views: int, earlier: Paths, paths: Paths, goal: str, *, timeouts: bool) -> tuple[Runs, Rest]:

@@ -8,6 +8,7 @@ from checker.explain.causes import numbers, quorums, steering
 from checker.explain.causes.cause import Cause, grounds, rule_of
 from checker.explain.causes.deeds import deeds
 from checker.explain.causes.stuck import stuck
+from checker.explain.causes.views import view_by_view
 from checker.explain.timeline import Timeline
 from checker.model import properties as kinds
 from checker.model.run import HAS_OUTPUT
@@ -35,6 +36,14 @@ def _of_its_kind(timeline: Timeline) -> Cause:
         return numbers.out_of_range(timeline)
     if isinstance(claim, kinds.Shrinks | kinds.EndsWithin):
         return numbers.too_far_apart(timeline)
+    if timeline.instance.model.has_views and not timeline.end.error:
+        cause = view_by_view(timeline)
+        if any(timeline.waits.values()):
+            ending = stuck(timeline)
+            cause = Cause(
+                cause.sentences + ending.sentences, cause.steps | ending.steps, cause.support | ending.support
+            )
+        return cause
     found = deeds(timeline)
     # At the end of a run, what is missing matters more than what is there.
     is_missing = False in violation.answers.get(HAS_OUTPUT, ()) or not found

@@ -1,0 +1,126 @@
+"""A run with views, told view by view: who led, who voted for what and on which certificate, and what was kept."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+from checker.explain.causes.cause import Cause, agreeing, heard, joined, strongest, who
+from checker.explain.events import Event, fields
+from checker.explain.quantities import Comparison
+from checker.explain.timeline import Timeline
+from checker.explain.views import FROM_THE_LEADER, OF_VIEW
+from checker.model.values import State, show
+from checker.model.views import kept_fields
+from checker.trace.steps import Calm, Fire, Lead
+
+
+def view_by_view(timeline: Timeline) -> Cause:
+    cause = Cause()
+    by_view = sorted(timeline.events, key=lambda event: event.step.phase)
+    calm = next((event.step.phase for event in by_view if isinstance(event.step, Calm)), None)
+    for view, group in itertools.groupby(by_view, lambda event: event.step.phase):
+        events = list(group)
+        cause.support.update(event.number for event in events if isinstance(event.step, Lead | Calm))
+        leader = next((event.step.node for event in events if isinstance(event.step, Lead)), None)
+        fires = [event for event in events if isinstance(event.step, Fire)]
+        if leader is not None:
+            clauses = [
+                *_votes(timeline, cause, fires),
+                *_kept(timeline, cause, fires),
+                *_outputs(timeline, cause, fires),
+            ]
+            kind = "calm view" if calm is not None and view >= calm else "view"
+            told = "; ".join(clauses) or "nothing comes of it"
+            cause.sentences.append(f"in {kind} {view}, led by {who(timeline, [leader])}, {told}")
+    return cause
+
+
+def _votes(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[str]:
+    """Each node's first answer to the leader."""
+    votes: dict[int | None, Event] = {}
+    for event in fires:
+        if event.sends and any(FROM_THE_LEADER in count.subject and count.is_true for count in event.counts):
+            votes.setdefault(event.node, event)
+    groups: dict[tuple[str, str], list[Event]] = {}
+    for event in votes.values():
+        certificates = _certificates(event)
+        cause.point_at(timeline, event)
+        grounds = joined([_briefly(timeline, count) for count in certificates[:2]])
+        groups.setdefault((", ".join(map(show, event.sends)), f" on {grounds}" * bool(grounds)), []).append(event)
+    for (sends, grounds), events in groups.items():
+        states = {event.node: _carried(timeline, _state_before(timeline, event)) for event in events}
+        holders = _alike((node, text) for node, text in states.items() if text)
+        holding = joined([f"{agreeing(nodes, 'holds', 'hold')} {text}" for text, nodes in holders.items()])
+        yield f"{agreeing(_nodes(events), 'sends', 'send')} {sends}{grounds}" + f" ({holding})" * bool(holding)
+
+
+def _certificates(event: Event) -> list[Comparison]:
+    """Those of earlier views first."""
+    quorums = [count for count in event.quorums if FROM_THE_LEADER not in count.subject]
+    return sorted(quorums, key=lambda count: OF_VIEW not in count.subject)
+
+
+def _briefly(timeline: Timeline, count: Comparison) -> str:
+    """A count of any of several messages is named by their class."""
+    if " or " not in count.tally.words:
+        return heard(timeline, count)
+    kinds = " or ".join(sorted(kind.__name__ for kind in count.tally.kinds))
+    return f"{kinds} from {who(timeline, count.tally.members)}"
+
+
+def _kept(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[str]:
+    """What the nodes take into later views, such as locks, where that has changed."""
+    changes: dict[int | None, dict[str, str]] = {}
+    for event in fires:
+        if event.view:
+            before = fields(_state_before(timeline, event))
+            now = _kept_fields(timeline, event.view.state)
+            if new := {name: value for name, value in now.items() if before[name] != value}:
+                changes.setdefault(event.node, {}).update(new)
+                cause.point_at(timeline, event)
+    for text, nodes in _alike((node, _listed(new)) for node, new in changes.items()).items():
+        yield f"{agreeing(nodes, 'sets', 'set')} {text}"
+
+
+def _outputs(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[str]:
+    for event in fires:
+        for value in event.outputs:
+            cause.point_at(timeline, event)
+            quorum = strongest(timeline, event)
+            yield f"node {event.node} outputs {show(value)}" + (f" on {heard(timeline, quorum)}" if quorum else "")
+
+
+def _state_before(timeline: Timeline, event: Event) -> State:
+    earlier = (each.view for each in reversed(timeline.events[: event.number - 1]) if each.node == event.node)
+    assert event.node is not None
+    return next(filter(None, earlier), timeline.start[event.node]).state
+
+
+def _kept_fields(timeline: Timeline, state: State) -> dict[str, str]:
+    kept = kept_fields(timeline.instance.model, state)
+    return {name: value for name, value in fields(state).items() if name in kept}
+
+
+def _carried(timeline: Timeline, state: State) -> str:
+    """The fields that cross views, but for those that no node has changed."""
+    firsts = [fields(start.state) for start in timeline.start.values()]
+    own = _kept_fields(timeline, state).items()
+    return _listed({name: value for name, value in own if any(first[name] != value for first in firsts)})
+
+
+def _listed(values: dict[str, str]) -> str:
+    shared = {value: [name for name in values if values[name] == value] for value in values.values()}
+    return ", ".join(f"{'='.join(names)}={value}" for value, names in shared.items())
+
+
+def _alike(pairs: Iterable[tuple[int | None, str]]) -> dict[str, list[int]]:
+    groups: dict[str, list[int]] = {}
+    for node, text in pairs:
+        assert node is not None
+        groups.setdefault(text, []).append(node)
+    return groups
+
+
+def _nodes(events: list[Event]) -> list[int]:
+    return [event.node for event in events if event.node is not None]
