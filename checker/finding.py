@@ -31,6 +31,7 @@ class Finding:
     emptiness: str = field(default="nothing that it speaks of ever happens", repr=False)  # why it is vacuous
     caveat: str = field(default="", repr=False)  # why the scope is less than the one that was asked for
     why: str = ""  # the cause of a violation, in the protocol's own words
+    may_widen: bool = field(default=False, repr=False)  # another engine may do without the caveat, or find a run
 
     def to_json(self) -> dict[str, Any]:
         data = {key: getattr(self, key) for key in ("verdict", "scope", "reason", "why", "engine", "states", "vacuous")}

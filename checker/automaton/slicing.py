@@ -1,57 +1,25 @@
 """Dead data: the automaton cut down to what one question can see.
 
-A question sees facts, which are set once and stay set (some node has output 1), and a label on each location. Other
-nodes see a location only as a sender. Locations that agree on all that, now and after every step, are merged. That
-is a branching bisimulation, so it changes no answer, and each merged step can be lifted back to real edges.
+Other nodes see a location only as a sender. Locations that agree on that and on what the lens shows, now and after
+every step, are merged. That is a branching bisimulation, so it changes no answer, and each merged step can be lifted
+back to real edges.
 """
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from checker.automaton import guards
 from checker.automaton.counting import Sender
-from checker.automaton.crashes import with_doomed_nodes
-from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
+from checker.automaton.graph import Automaton, Edge, Location
 from checker.automaton.guards import Guard
+from checker.automaton.lens import RAISED, Fact, Lens, Sight
 from checker.automaton.linear import Atom
-from checker.model.properties import Property
-from checker.model.run import CALLED_COIN, HAS_OUTPUT, OUTPUTS, Key
-from checker.model.values import State, Value, ordered
-
-Fact = tuple[Key, Value]
-RAISED: Key = ("raised", "")
-
-
-def fired(rule: str) -> Key:
-    return "fired", rule
-
-
-@dataclass(frozen=True)
-class Lens:
-    """What a question needs to see of a phase."""
-
-    keys: tuple[Key, ...] = ()
-    ends: bool = False  # where each node starts the next phase
-    rest: bool = False  # states in which nothing more can happen
-    tosses: bool = False  # the moment at which the coin is revealed
-    coarse: bool = False  # try without the guards on all but the last messages, which only adds runs
-    entries: frozenset[Location] = frozenset()  # the starts in which a late node can still enter the phase
-    enter_after_toss: bool = False  # it does so only once the coin is known
-    reader: Property | None = field(default=None, compare=False)  # whom to blame for a field that does not exist
-
-
-class RestLabel(NamedTuple):
-    rest: Rest
-    delivered: Sender
-    is_waiting: bool
-    is_silent: bool  # it has no output, and will not reach a later phase; only if the lens asks who has output
-    facts: frozenset[Fact]
-    is_doomed: bool = False
+from checker.model.values import ordered
 
 
 class Move(NamedTuple):
@@ -63,22 +31,20 @@ class Move(NamedTuple):
     facts: frozenset[Fact]
     coin: int | None
     is_toss: bool
+    flips: tuple[int, ...] = ()
 
     @property
     def is_quiet(self) -> bool:
         """It restricts nobody, and no question sees it."""
-        return not (self.acks or self.facts or self.is_toss) and self.coin is None
+        return not (self.acks or self.facts or self.is_toss or self.flips) and self.coin is None
 
 
-class Slice:
+class Slice(Sight):
     """Places are the merged locations. `moves`, `senders` and `labels` are indexed by place."""
 
     def __init__(self, automaton: Automaton, lens: Lens, *, merge: bool = True) -> None:
-        if lens.rest and automaton.protocol.crashes not in (None, "0"):
-            automaton = with_doomed_nodes(automaton)
-        self.automaton = automaton
-        self.lens = lens
-        self._merge = merge
+        super().__init__(automaton, lens, merge=merge)
+        automaton = self.automaton
         conjunctions = {atoms for edges in automaton.edges for edge in edges for atoms in edge.guard}
         self.dropped = _early_letters(automaton, conjunctions) if lens.coarse else frozenset()
         self._cut: dict[Guard, Guard] = {}
@@ -88,10 +54,8 @@ class Slice:
         self._binding = guards.letters_read(conjunctions, harmful=True)
         if not merge or any(term == guards.ACKED for atoms in conjunctions for a in atoms for term, _ in a.terms):
             self._read = self._binding = frozenset(range(len(automaton.messages)))
-        self._read_at_rest = guards.letters_read(c for rest in automaton.rests for c in rest.views + rest.must_fail)
-        self._facts = [frozenset(self._location_facts(location)) for location in automaton.locations]
         self._steps = [[(edge, move) for edge in edges if (move := self._move(edge))] for edges in self._edges()]
-        looks = [(self._sender(at), self._label(number, at)) for number, at in enumerate(automaton.locations)]
+        looks = list(zip(map(self._sender, automaton.locations), self.location_labels, strict=True))
         self.place, signatures = self._partition(looks)
         members = {place: number for number, place in reversed(list(enumerate(self.place)))}
         self.example = [automaton.locations[members[place]] for place in range(len(members))]
@@ -102,14 +66,11 @@ class Slice:
     @cached_property
     def facts(self) -> list[Fact]:
         """All that a start or a move can show."""
-        from_starts = (self._facts[start] for start in self.automaton.starts)
+        from_starts = (self.location_facts[start] for start in self.automaton.starts)
         return ordered(frozenset[Fact]().union(*from_starts, *(move.facts for moves in self.moves for move in moves)))
 
     def place_of(self, start: Location) -> int:
         return self.place[self.automaton.index[start]]
-
-    def start_facts(self, start: Location) -> frozenset[Fact]:
-        return self._facts[self.automaton.index[start]]
 
     def lift(self, location: int, move: Move, coin: int) -> list[Edge]:
         """The fewest real edges that make the move: unseen ones, its own, and quiet ones that were fused to it."""
@@ -149,52 +110,16 @@ class Slice:
         return not guards.letters_read([(atom,)]) & self.dropped
 
     def _sender(self, at: Location) -> Sender:
-        return Sender(at.acked & self._binding, at.sent & self._read, at.role)
-
-    def _read_field(self, state: State, name: str) -> Value:
-        assert self.lens.reader is not None
-        return self.lens.reader.read(state, name)
-
-    def _location_facts(self, at: Location) -> Iterator[Fact]:
-        for key in () if at.is_doomed else self.lens.keys:
-            kind, name = key
-            if key == OUTPUTS:
-                yield from ((key, value) for value in at.outputs)
-            elif kind == "seen" and at.state is not None and self._read_field(at.state, name) is not None:
-                yield key, self._read_field(at.state, name)
-            elif kind == "after" and at.leave and at.leave != STOP and not at.first_mover:
-                yield key, self._read_field(at.leave.state, name)
-
-    def _label(self, number: int, at: Location) -> Hashable:
-        tracks_output = HAS_OUTPUT in self.lens.keys or not self._merge
-        if self.lens.ends:
-            return at.next_start() if tracks_output else at.next_start()._replace(has_output=False)
-        rest = self.automaton.rests[number]
-        if not self.lens.rest or rest.views == guards.FALSE:
-            return None
-        sent = at.sent & self._read_at_rest
-        if at.unsure is not None:
-            return RestLabel(rest, Sender(sent - at.unsure, sent, at.role), False, False, frozenset(), is_doomed=True)
-        facts: set[Fact] = {(HAS_OUTPUT, at.has_output)} if tracks_output else set()
-        if at.state is not None:
-            facts |= {(key, self._read_field(at.state, key[1])) for key in self.lens.keys if key[0] == "final"}
-        is_silent = tracks_output and not at.has_output and at.leave in (None, STOP)
-        return RestLabel(rest, Sender(sent, sent, at.role), at.is_waiting, is_silent, frozenset(facts))
+        return Sender(at.acked & self._binding, (at.sent | at.lasting) & self._read, at.role)
 
     def _move(self, edge: Edge) -> Move | None:
-        facts = self._facts[edge.target] - self._facts[edge.source]
-        if edge.kind == "raise":
-            if RAISED not in self.lens.keys:  # a question of its own has shown that no run gets here
-                return None
-            facts = frozenset({(RAISED, True)})
-        elif edge.kind == "toss" and not self.lens.tosses:
+        if edge.kind == "raise" and RAISED not in self.lens.keys:  # a question of its own has shown that none gets here
             return None
-        if edge.kind == "rule" and fired(edge.rule) in self.lens.keys:
-            facts |= {(fired(edge.rule), True)}
-        if edge.coin is not None and CALLED_COIN in self.lens.keys:
-            facts |= {(CALLED_COIN, True)}
-        acks = edge.acks & self._binding
-        return Move(edge.target, self._guard(edge.guard), acks, facts, edge.coin, edge.kind == "toss")
+        if edge.kind == "toss" and not self.lens.tosses:
+            return None
+        facts = self.location_facts[edge.target] - self.location_facts[edge.source] | self.edge_facts(edge)
+        acks, flips = edge.acks & self._binding, edge.flips if self.lens.flips else ()
+        return Move(edge.target, self._guard(edge.guard), acks, facts, edge.coin, edge.kind == "toss", flips)
 
     def _partition(self, looks: list[tuple[Sender, Hashable]]) -> tuple[list[int], list[dict[Move, None]]]:
         # Guards and sets are slow to hash, so the refinement works on numbers that stand for them.

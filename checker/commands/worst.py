@@ -90,10 +90,10 @@ def _odds(instance: Instance, budget: Budget, phases: int | None, out: Path | No
             return Worst(
                 where, expected_phases="infinite", reason=found.reason, why=why, counterexample=found.counterexample
             )
-    if engine.automaton.flips_locally or not engine.automaton.has_phases:
-        raise Undecided("it terminates, but odds are only computed for models with phases and no local coins")
+    if engine.automaton.can_flip_idly or not engine.automaton.has_phases:
+        raise Undecided("it terminates, but odds are only computed for models with phases, and no idle flips")
 
-    is_rigid = any(finding.narrowed for finding in findings)
+    is_rigid = engine.automaton.flips_locally or any(finding.narrowed for finding in findings)
     delay = Delay(phases or _PHASES_SHOWN, {}, {})
     for engine in engines:
         delay.add(engine, with_overlap=engine.overlap_matters(claim) and not is_rigid)

@@ -10,7 +10,7 @@ import itertools
 
 from checker.automaton import questions
 from checker.automaton.graph import Automaton
-from checker.automaton.slicing import Fact
+from checker.automaton.lens import Fact
 from checker.errors import ModelError
 from checker.model import properties as kinds
 from checker.model.run import Key
@@ -20,6 +20,8 @@ _MOST_FACTS = 8
 
 def few_nodes_show_it(claim: kinds.Predicate, keys: tuple[Key, ...], automaton: Automaton, nodes: int) -> bool:
     """One node shows each fact. Some facts must make the property false, whichever of the others remain."""
+    if questions.counts(keys):
+        return False
     facts = list(questions.possible_facts(claim, keys, automaton))
     if len(facts) > _MOST_FACTS:
         return len(facts) <= nodes

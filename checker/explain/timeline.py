@@ -19,7 +19,7 @@ from checker.reference.rules import CoinNotTossed
 from checker.reference.views import start_of
 from checker.reference.world import World
 from checker.text import counted, plain
-from checker.trace.steps import EXCEPTION, Coin, Crash, Lie, Loop, Path, Trace
+from checker.trace.steps import EXCEPTION, Coin, Crash, Fire, Lie, Loop, Path, Trace
 
 
 @dataclass
@@ -169,6 +169,8 @@ class Timeline:
             section.title = f"Continuation {label}, from {f'step {recorder.last}' if recorder.last else 'the start'}"
             if isinstance(first, Coin) and self.claim and self.claim.shape == "loop":  # binding's may share a value
                 section.title += f": if the coin shows {first.value}"
+            elif isinstance(first, Fire) and self.claim and self.claim.shape == "loop":
+                section.title += f": if node {first.node}'s coin shows {first.choices[-1]}"
         for step in path.steps:
             event = recorder.take(step, len(self.events) + 1)
             self.events.append(event)

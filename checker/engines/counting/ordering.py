@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from checker.automaton.build import inputs_of
 from checker.automaton.counting import Sender, can_hold, faulty_senders
 from checker.automaton.guards import TRUE, is_monotone
+from checker.automaton.lens import Fact
 from checker.automaton.plan import Branch, Candidate, Moves, Plan
-from checker.automaton.slicing import Fact
-from checker.engines.counting.flows import Flows, Line, Snapshot
+from checker.engines.counting.flows import Flows, Snapshot
+from checker.engines.counting.phase import Line
 from checker.model.instance import Instance
 from checker.model.run import INPUTS
 
@@ -18,16 +19,19 @@ _MOST_ATTEMPTS = 3000
 
 
 def candidate(
-    flows: Flows, lines: Sequence[Line], instance: Instance, history: frozenset[Fact] | None
+    flows: Flows, lines: Sequence[Line[Snapshot]], instance: Instance, history: frozenset[Fact] | None
 ) -> Candidate | None:
     """The last solution as a run of the first phase, if its moves can be put in order."""
     value, piece, protocol = flows.solver.value, flows.slice, instance.protocol
     nodes = [start for start, count in flows.starts.items() for _ in range(value(count))]
     inputs = []
+    wanted = Counter({pair: value(count) for pair, count in flows.inputs.items()} if "inputs" in vars(flows) else {})
     for position, node in enumerate(nodes):
         fitting = [v for v in inputs_of(protocol, node.role) if protocol.start_state(v) == node.state]
         fitting = [v for v in fitting if not history or v is None or (INPUTS, v) in history]
+        fitting = [v for v in fitting if wanted[node.role, v] > 0] or fitting
         inputs.append(fitting[position % len(fitting)])
+        wanted[node.role, inputs[-1]] -= 1
     faulty = faulty_senders(instance.faulty, instance.model.roles.keys() - {node.role for node in nodes})
 
     def between(early: Snapshot | None, late: Snapshot) -> Moves | None:

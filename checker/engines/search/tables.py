@@ -14,7 +14,8 @@ import numpy as np
 from checker.automaton import guards
 from checker.automaton.counting import Choices, Sender, Tally, Vector, choices, faulty_senders, repeats
 from checker.automaton.guards import Conjunction, Guard
-from checker.automaton.slicing import Fact, Move, Slice
+from checker.automaton.lens import Fact
+from checker.automaton.slicing import Move, Slice
 from checker.budget import Budget
 from checker.engines.search.kernel import ALWAYS, Array, Tables
 from checker.engines.search.urgency import Group, fusing, urgent_groups
