@@ -9,15 +9,18 @@ from checker.model.definition import REALS, Model
 from checker.model.inbox import Inbox
 from checker.model.instance import Params
 from checker.model.run import Run
+from checker.model.stamps import NEVER, View
 from checker.model.verbs import (
     acked,
     broadcast,
     choose,
     choose_subset,
+    choose_view,
     common_coin,
     has_role,
     local_coin,
     next_phase,
+    next_view,
     output,
     require,
     sent,
@@ -29,6 +32,7 @@ from checker.sweeps import bounds, tune, worst
 from checker.version import __version__ as __version__
 
 __all__ = [
+    "NEVER",
     "REALS",
     "ByzcheckError",
     "Inbox",
@@ -36,16 +40,19 @@ __all__ = [
     "Params",
     "Result",
     "Run",
+    "View",
     "acked",
     "bounds",
     "broadcast",
     "check",
     "choose",
     "choose_subset",
+    "choose_view",
     "common_coin",
     "has_role",
     "local_coin",
     "next_phase",
+    "next_view",
     "output",
     "prove",
     "replay",

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from checker.budget import Budget
 from checker.commands.check import Check
-from checker.commands.inquiry import Inquiry
+from checker.commands.inquiry import Inquiry, left_to_check
 from checker.commands.session import inquire
 from checker.engines.choice import prover
 from checker.engines.interface import Gap, Unproved
@@ -37,7 +37,11 @@ def prove_protocol(
 ) -> Report:
     """A property's own condition narrows the assumption, unless the user gives both a name and an assumption."""
     inquiry = Prove if names and assumption else _EachWhereClaimed
-    return inquire(partial(inquiry, protocol, assumption, phases, budget), names, out)
+    left_out = [] if names else left_to_check(protocol)
+    names = names or [name for name in protocol.model.properties if name not in left_out]
+    result = inquire(partial(inquiry, protocol, assumption, phases, budget), names, out)
+    notes = [f"{name} is left out: it is a question for `check`, at one size" for name in left_out]
+    return replace(result, warnings=(*result.warnings, *notes))
 
 
 class Prove(Inquiry):
@@ -58,6 +62,8 @@ class Prove(Inquiry):
         try:
             finding = self.engine.decide(claim)
         except Undecided as doubt:
+            if self.protocol.model.has_views:  # that engine has looked for a run at every size
+                raise
             found = self._smallest_violation(claim, doubt.size if isinstance(doubt, Unproved) else None)
             if not found:
                 raise

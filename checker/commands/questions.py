@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from checker.budget import Budget
-from checker.commands.inquiry import Inquiry
+from checker.commands.inquiry import Inquiry, left_to_check
 from checker.commands.session import Session
 from checker.finding import UNFINISHED, Finding
 from checker.jobs.job import Answer
@@ -19,7 +19,8 @@ def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
     """The named properties, or all that have no condition of their own."""
     names = names or [name for name, claim in protocol.model.properties.items() if claim.assume is None]
     names = listed_names(names, protocol.model.properties)
-    claims = [protocol.property_named(name) for name in dict.fromkeys(names or protocol.model.properties)]
+    names = names or [name for name in protocol.model.properties if name not in left_to_check(protocol)]
+    claims = [protocol.property_named(name) for name in dict.fromkeys(names)]
     claims.sort(key=lambda claim: claim.cost)
     return tuple(claim.name for claim in claims)
 
