@@ -37,6 +37,7 @@ class Event:
     entered_by: int = 0  # the step that took its node into this phase
     counts: list[Comparison] = field(default_factory=list)
     coins: list[str] = field(default_factory=list)
+    flips: list[int] = field(default_factory=list)  # what its local coins showed
     numbers: list[tuple[Number, int]] = field(default_factory=list)  # sorted, each with its sender
     ranks: list[tuple[str, Number]] = field(default_factory=list)
 

@@ -138,7 +138,7 @@ class Observed(ConcreteExecution):
 
     def local_coin(self) -> int:
         value = super().local_coin()
-        self.facts[f"local coin {len(self.picks)}"] = f"local coin {value}"
+        self.facts[f"local coin {len(self.flips)}"] = f"local coin {value}"
         self.coins.append(f"its own coin shows {value}")
         return value
 

@@ -111,7 +111,7 @@ class Recorder:
         event.uses = [self.arrivals[phase, node][position] for position in sorted(observed.positions)]
         event.uses += [self.arrivals[view, node][position] for view, position in sorted(observed.earlier)]
         event.causes += [self.tosses[phase]] if observed.called_coin else []
-        event.counts, event.coins = observed.comparisons, observed.coins
+        event.counts, event.coins, event.flips = observed.comparisons, observed.coins, observed.flips
         event.numbers, event.ranks = observed.counted, observed.ranks
         self.last_rule[phase, node] = event.number
         if not rule.is_handler:

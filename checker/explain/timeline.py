@@ -19,7 +19,7 @@ from checker.reference.rules import CoinNotTossed
 from checker.reference.views import start_of
 from checker.reference.world import World
 from checker.text import counted, plain
-from checker.trace.steps import EXCEPTION, Coin, Crash, Fire, Lie, Loop, Path, Trace
+from checker.trace.steps import EXCEPTION, Coin, Crash, Lie, Loop, Path, Trace
 
 
 @dataclass
@@ -61,6 +61,7 @@ class Timeline:
         self.attained = attained(self.claim, violation, self.end)
         self.aside = "" if self.attained else plain(outside_assumption(self.instance))
         self.first_sent = {type(message): event.number for event in reversed(self.events) for message in event.sends}
+        self.repeated_kinds = self._kinds_sent_twice()
         self._sort_out_lies()
         for section, situation, whereabouts in self._loops.ends:
             if start := self._loops.starts.get(situation):
@@ -169,8 +170,6 @@ class Timeline:
             section.title = f"Continuation {label}, from {f'step {recorder.last}' if recorder.last else 'the start'}"
             if isinstance(first, Coin) and self.claim and self.claim.shape == "loop":  # binding's may share a value
                 section.title += f": if the coin shows {first.value}"
-            elif isinstance(first, Fire) and self.claim and self.claim.shape == "loop":
-                section.title += f": if node {first.node}'s coin shows {first.choices[-1]}"
         for step in path.steps:
             event = recorder.take(step, len(self.events) + 1)
             self.events.append(event)
@@ -178,6 +177,9 @@ class Timeline:
             self.read.update(event.uses)
             if isinstance(step, Loop):
                 self._loops.starts.setdefault(Situation(recorder.world), event)
+        if label and self.has_loop and section.events and (flips := section.events[0].flips):
+            shows = "coin shows" if len(flips) == 1 else "coins show"
+            section.title += f": if node {section.events[0].node}'s {shows} {', '.join(map(str, flips))}"
         section.last = recorder.last
         if path.branches:
             section.callers = _callers(recorder.world, path.branches[0].steps[0].phase)
@@ -188,14 +190,17 @@ class Timeline:
             self._finish(recorder, section)
         return section
 
-    def _sort_out_lies(self) -> None:
-        """Two values of one kind are no equivocation if fault-free nodes send both too, as in an echo."""
+    def _kinds_sent_twice(self) -> set[type]:
+        """Those of which some fault-free node sends two values in one phase."""
         ends = [section.end for section in self.sections if section.end]
         sent = [Counter(map(type, part.sent)) for end in ends for part in end.parts.values()]
-        repeated = {kind for counts in sent for kind, count in counts.items() if count > 1}
+        return {kind for counts in sent for kind, count in counts.items() if count > 1}
+
+    def _sort_out_lies(self) -> None:
+        """Two values of one kind are no equivocation if fault-free nodes send both too, as in an echo."""
         for event in self.events:
             if isinstance(event.step, Lie):
-                event.contradicts = "" if type(event.step.message) in repeated else event.contradicts
+                event.contradicts = "" if type(event.step.message) in self.repeated_kinds else event.contradicts
                 event.is_harmless = not event.contradicts and (event.is_harmless or event.number not in self.read)
 
     def _finish(self, recorder: Recorder, section: Section) -> None:
@@ -209,7 +214,13 @@ class Timeline:
             self._loops.ends.append((section, Situation(world), _whereabouts(recorder)))
             self.evidence.update(recorder.latest.values())
         elif self.violation.stuck:
-            self.waits = {node: waits(world, phase, node) for node in culprits or world.survivors}
+            rules = self.instance.model.rules
+            if self.violation.counts_outputs:  # those that are missing from a count show it too
+                culprits = tuple(world.survivors)
+            self.waits = {
+                node: tuple(wait for wait in waits(world, phase, node) if not rules[wait.name].is_optional)
+                for node in culprits or world.survivors
+            }
             for node, node_waits in self.waits.items():
                 positions = sorted({position for wait in node_waits for position in wait.positions})
                 self.looked_at[node] = [recorder.arrivals[phase, node][position] for position in positions]

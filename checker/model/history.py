@@ -39,6 +39,7 @@ class History(Protocol):
     inputs: tuple[Value, ...]
     phases: int
     phase_word: str
+    has_optional_rules: bool
     stopped: dict[int, int]
     crashed: frozenset[int]
     movers: dict[int, tuple[int, ...]]
@@ -70,6 +71,7 @@ class Violation:
     stuck: bool = False  # nothing more can happen in that phase
     # What a predicate asked of the run, with the nodes behind each value.
     answers: Mapping[tuple[str, str], Mapping[Value, list[int]]] = field(default_factory=dict, compare=False)
+    counts_outputs: bool = field(default=False, compare=False)  # it asked how many nodes output a value
 
 
 def name_nodes(nodes: Iterable[int]) -> str:

@@ -39,6 +39,7 @@ class Configuration:
         self.outputs: dict[int, dict[Any, int]] = {}  # node: each of its outputs, with the first phase that has it
         self.phases = 1  # how many some node has entered
         self.phase_word = "round" if instance.model.is_numeric else "phase"
+        self.has_optional_rules = any(rule.is_optional for rule in instance.model.rules.values())
         self.local_flips = 0
         self.error: RuleRaised | None = None
         # What the rules have been seen to ask, for those who enumerate steps.

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from checker.explain.causes.stuck import main_waits
 from checker.explain.events import Event
 from checker.explain.timeline import Section, Timeline
 from checker.text import plain
@@ -88,10 +89,9 @@ def lay_out(timeline: Timeline, section: Section, grid: Grid) -> Layout:
             free[event.node] = after_box[event.node] = box.bottom
         layout.boxes[event.number] = box
     bottom = max(free.values())
-    for node, waits in timeline.waits.items():
-        if waits:
-            texts = [f"STUCK in {waits[0].rule}", f"until {waits[0].condition}"]
-            layout.verdicts[node] = Box(bottom + 2 * _GAP, grid.fit(texts))
+    for node, wait in main_waits(timeline).items():
+        texts = [f"STUCK in {wait.rule}", f"until {wait.condition}"]
+        layout.verdicts[node] = Box(bottom + 2 * _GAP, grid.fit(texts))
     layout.height = max([bottom, *(box.bottom for box in layout.verdicts.values())]) + 2 * _GAP
     return layout
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from checker.explain.causes.choice import cause_of
 from checker.explain.events import Event, View, fields
-from checker.explain.gist import gist
+from checker.explain.gist import gist, sections_shown
 from checker.explain.timeline import Section, Timeline
 from checker.render import plot
 from checker.render.diagram import HEAD_HEIGHT, Diagram
@@ -55,13 +55,16 @@ def _diagram(timeline: Timeline, kept: set[int] | None) -> Iterator[Markup]:
     width = diagram.grid.width
     legend, height = diagram.legend()
     yield tag("div", _picture(legend, width, height), _picture(diagram.heads(), width, HEAD_HEIGHT), class_="heads")
-    for section in timeline.sections:
+    sections, folded = sections_shown(timeline, kept)
+    for section in sections:
         if section.title:
             yield tag("h3", section.title)
         drawing, height = diagram.section(section)
         yield _picture(drawing, width, height)
         if section.ending:
             yield tag("p", section.ending, class_="ending", data_after=section.last)
+    if folded:
+        yield tag("p", folded, class_="ending")
 
 
 def _picture(drawing: Content, width: int, height: int) -> Markup:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from checker.explain.causes.choice import cause_of
-from checker.explain.gist import gist
+from checker.explain.gist import gist, sections_shown
 from checker.explain.timeline import Timeline
 from checker.model.history import width as spread
 from checker.reference.replay import replay
@@ -33,9 +33,10 @@ def story_lines(timeline: Timeline, *, full: bool = False, rules: bool = False, 
     lanes = Lanes(timeline, width, kept, cause_of(timeline).steps)
     if timeline.events:
         lines += wrapped(_legend(timeline, full, kept), width, "dim")
-    for section in timeline.sections:
+    sections, folded = sections_shown(timeline, kept)
+    for section in sections:
         lines += lanes.section(section, full)
-    return lines
+    return [*lines, Line(""), *wrapped(folded, width, "bold")] if folded else lines
 
 
 def opening(timeline: Timeline, width: int) -> list[Line]:

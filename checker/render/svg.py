@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from checker.explain.gist import gist
+from checker.explain.gist import gist, sections_shown
 from checker.explain.timeline import Timeline
 from checker.render import plot
 from checker.render.diagram import HEAD_HEIGHT, Diagram
@@ -25,13 +25,16 @@ def svg(timeline: Timeline, *, whole: bool = False) -> str:
     if kept:
         blocks.append(_paragraph(wrapped(f"The steps that matter, out of {len(timeline.events):,}:", columns, "bold")))
     blocks.append(diagram.legend())
-    for section in timeline.sections:
+    sections, folded = sections_shown(timeline, kept)
+    for section in sections:
         if section.title:
             blocks.append(_paragraph(wrapped(section.title, columns, "bold")))
         if section.events or not section.title:
             blocks += [(diagram.heads(), HEAD_HEIGHT), diagram.section(section)]
         if section.ending:
             blocks.append(_paragraph(wrapped(section.ending, columns, "bold red")))
+    if folded:
+        blocks.append(_paragraph(wrapped(folded, columns, "bold")))
     placed, top = [], _MARGIN
     for drawing, height in blocks:
         placed.append(tag("g", drawing, transform=f"translate({_MARGIN} {top})"))

@@ -12,6 +12,7 @@ from checker.explain.causes.cause import (
     arrivals_behind,
     grounds,
     heard,
+    joined,
     rule_of,
     rules_up_to,
     strongest,
@@ -19,11 +20,13 @@ from checker.explain.causes.cause import (
     threshold,
     who,
 )
-from checker.explain.causes.deeds import Deed
+from checker.explain.causes.deeds import Deed, first_deed
 from checker.explain.events import Event, carries
 from checker.explain.quantities import Comparison
 from checker.explain.timeline import Timeline
-from checker.model.values import show
+from checker.model.run import OUTPUTS
+from checker.model.values import ordered, show
+from checker.text import counted
 
 
 class Quorum(NamedTuple):
@@ -78,6 +81,17 @@ def one_deed(timeline: Timeline, deed: Deed) -> Cause:
     cause = Cause(steps={deed.event.number})
     cause.sentences.append(_with_grounds(timeline, cause, deed, with_threshold=True))
     cause.sentences += _origin(timeline, cause, _past(timeline, deed.event))
+    return cause
+
+
+def counted_deeds(timeline: Timeline) -> Cause:
+    """For a property that counts outputs: how many there are, and the one that came last."""
+    outputs = timeline.violation.answers[OUTPUTS]
+    each = (first_deed(timeline, timeline.events, OUTPUTS, v, [node]) for v in outputs for node in outputs[v])
+    found = sorted(filter(None, each), key=lambda deed: deed.event.number)
+    cause = Cause(steps={deed.event.number for deed in found})
+    cause.sentences.append(joined([f"{counted(len(outputs[v]), 'node')} output {show(v)}" for v in ordered(outputs)]))
+    cause.sentences.append(f"last of all, {_with_grounds(timeline, cause, found[-1], with_threshold=True)}")
     return cause
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from checker.explain.causes.cause import Cause, grounds, heard, joined, nearest_miss, rule_of, strongest, threshold
+from checker.explain.causes.cause import Cause, grounds, heard, joined, rule_of, strongest
 from checker.explain.causes.deeds import Deed, first_deed
+from checker.explain.causes.misses import latest_miss, told
 from checker.explain.causes.quorums import two_deeds
 from checker.explain.events import Event, carries
 from checker.explain.timeline import Section, Timeline
@@ -17,7 +18,9 @@ from checker.trace.steps import Coin, Fire, Loop
 def endless(timeline: Timeline) -> Cause:
     cause = Cause(steps={event.number for event in timeline.events if isinstance(event.step, Loop)})
     again = "the nodes are back where they began, and this repeats for ever"
-    for fork in (section for section in timeline.sections if section.branches):
+    forks = [section for section in timeline.sections if section.branches]
+    tosses = [fork for fork in forks if isinstance(fork.branches[0].events[0].step, Coin)]
+    for fork in tosses:
         if (node := _steered(fork)) is None:
             continue
         cause.sentences.append(_held_back(timeline, cause, fork, [node]))
@@ -26,7 +29,11 @@ def endless(timeline: Timeline) -> Cause:
         against = f"so node {node} is always steered to the value that the coin did not show, "
         cause.sentences.append(against * _ends_against_the_coin(fork, node) + again)
         return cause
-    cause.sentences += [_without_output(timeline, cause), again]
+    cause.sentences.append(_without_output(timeline, cause))
+    if len(tosses) < len(forks):
+        cause.sentences.append("the adversary sees each local coin as it lands, and has an answer to either value")
+        again = "every answer leads back to where some phase began, so this repeats for ever"
+    cause.sentences.append(again)
     return cause
 
 
@@ -133,16 +140,13 @@ def _way(timeline: Timeline, cause: Cause, branch: Section, node: int) -> str:
 
 
 def _without_output(timeline: Timeline, cause: Cause) -> str:
-    """For a loop that needs no steering: how a node that never outputs gets through the phase."""
-    node, start = timeline.violation.nodes[0], min(cause.steps)
-    rules = [event for event in timeline.events[start:] if event.node == node and isinstance(event.step, Fire)]
-    handover = next((event for event in rules if event.moves_on), None)
-    if handover is None:
-        return f"node {node} never outputs"
+    """For a loop that needs no steering: how a node that never outputs gets through a phase."""
+    start, nodes = min(cause.steps), timeline.violation.nodes
+    handovers = [e for e in timeline.events[start:] if e.moves_on and e.node in nodes and e.view and not e.view.outputs]
+    if not handovers:
+        return f"node {nodes[0]} never outputs"
+    miss = latest_miss(timeline, handovers)
+    handover = miss.last if miss else handovers[0]
     cause.steps.add(handover.number)
-    words = f"node {node} {handover.changes[-1]} and no output"
-    for event in reversed([event for event in rules if event.number <= handover.number]):
-        if miss := nearest_miss(event):
-            cause.point_at(timeline, event, miss)
-            return f"{words}: in {rule_of(event)} it has {heard(timeline, miss)}, short of {threshold(timeline, miss)}"
-    return words
+    words = f"node {handover.node} {handover.changes[-1]} and no output"
+    return f"{words}: {told(timeline, cause, miss)}" if miss else words

@@ -2,38 +2,71 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from checker.explain.causes.cause import Cause, agreeing, heard, joined, rule_of, threshold, who
+from checker.explain.causes.misses import latest_miss, told
 from checker.explain.quantities import Comparison
 from checker.explain.timeline import Timeline
 from checker.explain.waits import Wait
 from checker.model.history import name_nodes
-from checker.model.values import ordered, show
+from checker.model.values import Message, ordered, show
 from checker.trace.steps import Crash, Deliver, Fire, Lie
 
 
-def stuck(timeline: Timeline) -> Cause:
-    """It speaks of the node that is furthest behind, since the others often wait for that one."""
-    rules, phase = timeline.instance.model.rules, timeline.violation.phase
-    # A quorum that another node did get tells more than one that none has.
-    met = {quorum.subject for event in timeline.events if event.step.phase == phase for quorum in event.quorums}
-
-    def nearness(wait: Wait) -> tuple[bool, ...]:
-        rule, begun = rules[wait.name], [count for count in wait.lacks if count.tally.pool]
-        return rule.is_optional, not begun, rule.is_handler, not any(count.subject in met for count in begun)
+def main_waits(timeline: Timeline) -> dict[int, Wait]:
+    """For each node that waits, the wait that tells most."""
 
     def gap(wait: Wait) -> int:
         return -1 if _split(wait.lacks) else min((count.gap for count in wait.lacks if count.tally.pool), default=0)
 
-    chosen = {
-        node: min(waits, key=lambda wait: (nearness(wait), gap(wait)))
+    met = _quorums_met(timeline)
+    return {
+        node: min(waits, key=lambda wait: (_remoteness(timeline, wait, met), gap(wait)))
         for node, waits in timeline.waits.items()
         if waits
     }
+
+
+def _quorums_met(timeline: Timeline) -> set[str]:
+    """A quorum that another node did get tells more than one that none has."""
+    phase = timeline.violation.phase
+    return {quorum.subject for event in timeline.events if event.step.phase == phase for quorum in event.quorums}
+
+
+def _remoteness(timeline: Timeline, wait: Wait, met: set[str]) -> tuple[bool, ...]:
+    begun = [count for count in wait.lacks if count.tally.pool]
+    return (
+        not begun,
+        timeline.instance.model.rules[wait.name].is_handler,
+        not any(count.subject in met for count in begun),
+        not any(_is_left_short(timeline, count) for count in begun),
+    )
+
+
+def _is_left_short(timeline: Timeline, count: Comparison) -> bool:
+    """Whether nodes that have stopped could have filled it."""
+    gone = set(timeline.end.stopped) - count.tally.pool
+    return sum(not _sent_instead(timeline, node, set(count.tally.messages)) for node in gone) >= count.gap
+
+
+def _sent_instead(timeline: Timeline, node: int, wanted: set[Message]) -> list[str]:
+    """Where nodes send several values of a kind, as in an echo, one does not stand in the way of another."""
+    sent = timeline.end.part(timeline.violation.phase, node).sent
+    kinds = {type(message) for message in wanted} - timeline.repeated_kinds
+    return [] if sent & wanted else [show(message) for message in ordered(sent) if type(message) in kinds]
+
+
+def stuck(timeline: Timeline) -> Cause:
+    """It speaks of the node that is furthest behind, since the others often wait for that one."""
+    phase, chosen, met = timeline.violation.phase, main_waits(timeline), _quorums_met(timeline)
     if not chosen:
         return _idle(timeline)
-    first = min(chosen, key=lambda node: (nearness(chosen[node])[:3], len(timeline.end.part(phase, node).states)))
+    first = min(
+        chosen,
+        key=lambda node: (_remoteness(timeline, chosen[node], met)[:2], len(timeline.end.part(phase, node).states)),
+    )
     wait = chosen[first]
     alike = [node for node, other in chosen.items() if other == wait and _pools(other) == _pools(wait)]
     waits = f"{agreeing(alike, 'waits', 'wait')} for ever in {wait.rule}"
@@ -64,6 +97,7 @@ def stuck(timeline: Timeline) -> Cause:
     else:
         cause.sentences += [f"{waits}, until {wait.condition}", *wait.shortfalls[:1]]
         cause.rest_on(timeline, timeline.looked_at[first], None)
+    cause.sentences += _optional_ways(timeline, first)
     return cause
 
 
@@ -79,7 +113,10 @@ def _split(lacks: Sequence[Comparison]) -> list[Comparison]:
             rivals.setdefault((count.tally.kinds, count.target), {})[count.tally.words] = count
     for counts in (list(group.values()) for group in rivals.values()):
         is_short = all(len(count.tally.pool) < count.target for count in counts)
-        if len(counts) > 1 and is_short and counts[0].tally.opposes(counts[1].tally):
+        is_divided = len(counts) > 1 and not any(
+            one.tally.pool <= other.tally.pool for one, other in itertools.permutations(counts, 2)
+        )
+        if is_short and is_divided and counts[0].tally.opposes(counts[1].tally):
             return counts
     return []
 
@@ -93,15 +130,14 @@ def _absent(timeline: Timeline, cause: Cause, waiter: int, counts: Sequence[Comp
     world, phase = timeline.end, timeline.violation.phase
     wanted = {message for count in counts for message in count.tally.messages}
     present = {node for count in counts for node in count.tally.pool}
-    kinds, it = {type(message) for message in wanted}, "it" if len(counts) == 1 else "one"
+    it = "it" if len(counts) == 1 else "one"
     reasons: dict[tuple[str, str], list[int]] = {}
     for node in (node for node in world.nodes if node not in present):
         sent = world.part(phase, node).sent
-        others = [show(message) for message in ordered(sent - wanted) if type(message) in kinds]
         if node in world.crashed:
             when = f"in the middle of sending {it}" if sent & wanted else f"before sending {it}"
             reason = (f"crashes {when}", f"crash {when}")
-        elif others and not sent & wanted:
+        elif others := _sent_instead(timeline, node, wanted):
             reason = (f"sends {joined(others)} instead", f"send {joined(others)} instead")
         elif node in world.stopped:
             when = f" in {world.phase_word} {world.stopped[node]}" * (world.stopped[node] < phase)
@@ -140,17 +176,43 @@ def _mark(timeline: Timeline, cause: Cause, waiter: int, counts: Sequence[Compar
 
 
 def _idle(timeline: Timeline) -> Cause:
-    """No rule of these nodes even looks at the inbox."""
+    """No rule that these nodes must run even looks at the inbox."""
     world, cause = timeline.end, Cause()
     nodes = [node for node in timeline.waits if node not in world.outputs] or list(timeline.waits)
     if not nodes:
         return cause
-    rules = [event for event in timeline.events if event.node == nodes[0] and isinstance(event.step, Fire)]
+    node = nodes[0]
+    if node in world.stopped and node not in world.outputs:
+        return stopped_without_output(timeline, node)
+    rules = [event for event in timeline.events if event.node == node and isinstance(event.step, Fire)]
+    after = "from the start"
     if rules:
         cause.point_at(timeline, rules[-1])
         after = f"after {rule_of(rules[-1])} ({'; '.join(rules[-1].effects)})"
-    else:
-        after = "from the start"
-    how = "has stopped" if nodes[0] in world.stopped else "has no rule that can fire, and waits for no message"
-    cause.sentences.append(f"{after}, node {nodes[0]} {how}")
+    how = "has no rule that can fire, and waits for no message"
+    if node in world.stopped:
+        how = "has stopped"
+    elif world.has_optional_rules:
+        how = "has no rule left that must fire"
+    cause.sentences.append(f"{after}, node {node} {how}")
+    cause.sentences += _optional_ways(timeline, node)
+    if node not in world.outputs and (miss := latest_miss(timeline, [e for e in rules if e.view][-1:])):
+        cause.sentences.append(told(timeline, cause, miss))
+    return cause
+
+
+def _optional_ways(timeline: Timeline, node: int) -> list[str]:
+    """In a run at rest, a rule that is enabled is optional."""
+    rules = timeline.instance.model.rules
+    enabled = {fire.rule for fire, _ in timeline.end.options(timeline.violation.phase, node)}
+    names = [name for name, rule in rules.items() if rule.is_optional and name in enabled]
+    return [f"node {node} could run {joined(names, ' or ')}, but an optional rule need not fire"] if names else []
+
+
+def stopped_without_output(timeline: Timeline, node: int) -> Cause:
+    last = next(event for event in reversed(timeline.events) if event.node == node and "stops" in event.changes)
+    cause = Cause(steps={last.number})
+    cause.sentences.append(f"node {node} stops in {rule_of(last)} without an output")
+    if miss := latest_miss(timeline, [last]):
+        cause.sentences.append(told(timeline, cause, miss))
     return cause

@@ -93,6 +93,6 @@ def _stuck(world: History, phase: int, among: Iterable[int]) -> Violation | None
     waiting = tuple(node for node in among if world.part(phase, node).states and not world.part(phase, node).leave)
     if not waiting or not world.is_at_rest(phase):
         return None
-    cause = "every fault-free message is delivered, and no rule can fire"
+    cause = f"every fault-free message is delivered, and no rule {'must' if world.has_optional_rules else 'can'} fire"
     when = f"In {world.phase_word} {phase}"
     return Violation(f"{when}, {name_nodes(waiting)} can never finish: {cause}.", phase, waiting, stuck=True)

@@ -38,9 +38,11 @@ class Predicate(Property):
 
     def violation_in(self, world: History, phase: int) -> Violation | None:
         asked: dict[Key, dict[Any, list[int]]] = {}
+        counted: set[Key] = set()
 
         def answer(key: Key) -> frozenset[Value]:
             if key in NUMBERS:
+                counted.add(key)
                 return frozenset(self._numbers(world, key, phase).items())
             asked[key] = self.witnesses(world, key, phase)
             return frozenset(asked[key])
@@ -62,7 +64,7 @@ class Predicate(Property):
                     culprits.update(found[value])
         when = "In the end" if self.needs_rest else f"In phase {phase}"
         sentence = f"{when}, {'; '.join(clauses) or 'the property is false'}."
-        return Violation(sentence, phase, tuple(sorted(culprits)), stuck=self.needs_rest, answers=asked)
+        return Violation(sentence, phase, tuple(sorted(culprits)), self.needs_rest, asked, OUTPUT_COUNTS in counted)
 
     def _numbers(self, world: History, key: Key, phase: int) -> Mapping[Value, int]:
         if key == OUTPUT_COUNTS:
