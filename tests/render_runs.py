@@ -75,6 +75,29 @@ model.termination()
 model.binding("result")
 """
 
+LASTING = """
+model = Model(start=Node, messages=[], lasting=[Vote], inputs=(0, 1))
+
+@model.rule
+def vote(me, inbox, p):
+    require(not me.voted)
+    broadcast(Vote(me.v))
+    return replace(me, voted=True)
+
+@model.rule
+def leave(me, inbox, p):
+    require(me.voted and me.result is None)
+    return next_phase(replace(me, result=me.v))
+
+@model.rule
+def decide(me, inbox, p):
+    require(me.result is not None and inbox.senders(Vote(me.v)))
+    output(me.v)
+    return stop()
+
+model.always("silence")(lambda run: not run.outputs)
+"""
+
 
 def voting_source(
     guard="require(a.size >= p.quorum or b.size >= p.quorum)", values=(0, 1), name="decide", progress="progress"
@@ -164,3 +187,13 @@ def many_rounds(n, rounds):
             script.take(*[Lie(phase, n - 1, 0, script.world.instance.model.messages["Value"](Fraction(2)))] * 2)
         script.everyone("update", phase)
     return script.trace("validity")
+
+
+def lasting_vote():
+    """A node hears its own lasting vote in phase 0, and outputs on it in phase 1."""
+    script = Script(load_source(HEAD + LASTING, "lasting.py"), 1, 0, (0,))
+    script.everyone("vote")
+    script.deliver_all()
+    script.everyone("leave")
+    script.everyone("decide", 1)
+    return script.trace("silence")

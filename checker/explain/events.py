@@ -24,6 +24,7 @@ class Event:
     causes: list[int] = field(default_factory=list)
     message: str = ""  # of a delivery or an ACK
     origin: int | None = None  # the step that broadcast that message
+    lasts_from: int | None = None  # of a lasting message, the first phase whose inbox has it
     contradicts: str = ""  # what the same faulty sender sent to another node instead
     is_harmless: bool = False  # a faulty node's message that a fault-free one could have sent as well
     reads: list[str] = field(default_factory=list)
@@ -52,6 +53,9 @@ class Event:
             count.subject: count for count in sorted(enough, key=lambda count: (not count.is_relative, count.target))
         }
         return [highest[subject] for subject in dict.fromkeys(count.subject for count in enough)]
+
+    def is_in_inbox_of(self, phase: int) -> bool:
+        return self.step.phase == phase if self.lasts_from is None else self.lasts_from <= phase
 
     @property
     def effects(self) -> list[str]:

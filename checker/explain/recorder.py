@@ -83,6 +83,7 @@ class Recorder:
         event.node, event.message = step.receiver, plain(show(step.message))
         if self.world.is_lasting(step.message) and isinstance(step, Deliver):
             step = dataclasses.replace(step, phase=self.world.broadcasts(step.phase, step.sender)[step.message])
+        event.lasts_from = step.phase if self.world.is_lasting(step.message) else None
         self.arrivals.setdefault((step.phase, step.receiver), []).append(event.number)
         if self.world.instance.model.lasting:
             self.arrived += ((step.receiver, step.phase, event.number, self.world.is_lasting(step.message)),)

@@ -27,9 +27,10 @@ def attained(claim: kinds.Property | None, violation: Violation, end: World) -> 
     return None
 
 
-def outside_assumption(instance: Instance) -> str:
+def outside_assumption(instance: Instance, crashed: int) -> str:
     protocol, assumption = instance.protocol, instance.model.assume
-    if instance.faulty > instance.f:
+    counts_crashes = Protocol.of(instance.model, protocol.settings).crashes == "c"
+    if instance.faulty + (0 if counts_crashes else crashed) > instance.f:
         return "This run has more faulty nodes than the protocol is told to tolerate."
     if assumption is None or protocol.meets(assumption, instance.n, instance.f, instance.crashes):
         return ""

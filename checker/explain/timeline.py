@@ -59,7 +59,8 @@ class Timeline:
         self._walk(recorder, trace.path, "")
         self.end = next(section.end for section in self.sections if section.end)
         self.attained = attained(self.claim, violation, self.end)
-        self.aside = "" if self.attained else plain(outside_assumption(self.instance))
+        crashed = max(len(section.end.crashed) for section in self.sections if section.end)
+        self.aside = "" if self.attained else plain(outside_assumption(self.instance, crashed))
         self.first_sent = {type(message): event.number for event in reversed(self.events) for message in event.sends}
         self.repeated_kinds = self._kinds_sent_twice()
         self._sort_out_lies()

@@ -19,6 +19,7 @@ from checker.render.story import round_summary
 from checker.trace.steps import Ack, Deliver, Lie
 
 _PLOT_WIDTH = 436
+_MOST_BRANCHES_LISTED = 7
 
 
 def page(timeline: Timeline) -> str:
@@ -86,7 +87,10 @@ def _explanation(timeline: Timeline) -> Iterator[Markup]:
         yield tag("section", tag("h2", "The fault-free nodes' values"), picture, exact, id="plot")
     if len(timeline.sections) > 1:
         rows = (tag("li", _outline(section)) for section in timeline.sections[1:])
-        yield tag("section", tag("h2", "The adversary's plan"), tag("ul", rows), id="branches")
+        plan = tag("ul", rows)
+        if len(timeline.sections) > _MOST_BRANCHES_LISTED:
+            plan = tag("details", tag("summary", f"{len(timeline.sections) - 1} continuations"), plan)
+        yield tag("section", tag("h2", "The adversary's plan"), plan, id="branches")
 
 
 def _outline(section: Section) -> Iterator[Content]:
@@ -114,6 +118,7 @@ def _step(event: Event, section: Section) -> dict[str, Any]:
     data = {"previous": event.previous, "phase": step.phase, "node": event.node, "sentence": event.sentence}
     if isinstance(step, Deliver | Lie):
         data |= {"sender": step.sender, "message": event.message}
+        data |= {} if event.lasts_from is None else {"lastsFrom": event.lasts_from}
     optional = {
         "routine": isinstance(step, Deliver | Lie | Ack),
         "section": section.title,

@@ -81,7 +81,7 @@ class Stepper:
         for event in run:
             if event.view and event.node is not None:
                 views[event.node] = event.view
-            if isinstance(event.step, Deliver | Lie) and event.step.phase == phase:
+            if isinstance(event.step, Deliver | Lie) and event.is_in_inbox_of(phase):
                 inboxes[event.step.receiver].setdefault(event.message, []).append(event.step.sender)
         for node, view in views.items():
             acted = bool(run) and run[-1].node == node

@@ -55,6 +55,12 @@ def cell(tab, node, column):
     return tab.locator(f"#nodes tbody .{column}").nth(node).inner_text()
 
 
+def test_a_lasting_message_stays_in_the_inboxes_of_later_phases(show):
+    tab = show(runs.lasting_vote())
+    assert tab.inner_text("#inbox-heading") == "Inbox of phase 1"
+    assert "Vote(0) from 0" in cell(tab, 0, "inbox")
+
+
 def test_keys_slider_and_clicks_change_the_shown_state(show):
     tab = show(runs.split_vote())
     assert "has output 1" in cell(tab, 1, "state")

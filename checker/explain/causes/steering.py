@@ -31,6 +31,9 @@ def endless(timeline: Timeline) -> Cause:
         return cause
     cause.sentences.append(_without_output(timeline, cause))
     if len(tosses) < len(forks):
+        marks = {event.number for event in timeline.events if isinstance(event.step, Loop)}
+        way = timeline.run_to(max(cause.steps - marks, default=min(marks)))
+        cause.steps &= {event.number for event in way}  # local coins give a loop many starts
         cause.sentences.append("the adversary sees each local coin as it lands, and has an answer to either value")
         again = "every answer leads back to where some phase began, so this repeats for ever"
     cause.sentences.append(again)

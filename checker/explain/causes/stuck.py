@@ -54,8 +54,10 @@ def _is_left_short(timeline: Timeline, count: Comparison) -> bool:
 def _sent_instead(timeline: Timeline, node: int, wanted: set[Message]) -> list[str]:
     """Where nodes send several values of a kind, as in an echo, one does not stand in the way of another."""
     sent = timeline.end.part(timeline.violation.phase, node).sent
-    kinds = {type(message) for message in wanted} - timeline.repeated_kinds
-    return [] if sent & wanted else [show(message) for message in ordered(sent) if type(message) in kinds]
+    kinds = {type(message) for message in wanted}
+    if sent & wanted or kinds & timeline.repeated_kinds:
+        return []
+    return [show(message) for message in ordered(sent) if type(message) in kinds]
 
 
 def stuck(timeline: Timeline) -> Cause:

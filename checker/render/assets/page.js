@@ -27,7 +27,8 @@ function nodesAfter(run, phase) {
   for (const step of run.map(stepAt)) {
     const node = nodes[step.node];
     if (step.view) [node.before, node.view] = [node.view, step.view];
-    if (step.sender !== undefined && step.phase === phase) {
+    const isInPhase = step.lastsFrom === undefined ? step.phase === phase : step.lastsFrom <= phase;
+    if (step.sender !== undefined && isInPhase) {
       if (!node.inbox.has(step.message)) node.inbox.set(step.message, []);
       node.inbox.get(step.message).push(step.sender);
     }
