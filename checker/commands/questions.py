@@ -16,13 +16,19 @@ from checker.text import listed_names
 
 
 def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
-    """The named properties, or all that have no condition of their own."""
-    names = names or [name for name, claim in protocol.model.properties.items() if claim.assume is None]
-    names = listed_names(names, protocol.model.properties)
-    names = names or [name for name in protocol.model.properties if name not in left_to_check(protocol)]
+    """The named properties, or all that have no condition of their own and can be proved."""
+    known = protocol.model.properties
+    provable = [name for name in known if name not in left_to_check(protocol)]
+    names = listed_names(names, known) or [name for name in provable if known[name].assume is None] or provable
     claims = [protocol.property_named(name) for name in dict.fromkeys(names)]
     claims.sort(key=lambda claim: claim.cost)
     return tuple(claim.name for claim in claims)
+
+
+def unasked(protocol: Protocol, names: Sequence[str]) -> list[str]:
+    """A sweep's answer can be too good where it leaves out a property that has no proof for every n."""
+    left_out = [name for name in left_to_check(protocol) if name not in names]
+    return [f"This leaves out {name}. `bounds -p {name}` checks it size by size." for name in left_out]
 
 
 @dataclass(frozen=True)

@@ -10,4 +10,4 @@ from checker.trace.steps import Trace
 
 def why(trace: Trace) -> str:
     violation = replay(trace).violation
-    return cause_of(Timeline(trace, violation)).text if violation else ""
+    return "\n".join(cause_of(Timeline(trace, violation)).paragraphs) if violation else ""

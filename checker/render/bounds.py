@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from checker.commands.bounds import Bounds, Sweep
-from checker.commands.questions import doubt_of, outcome
+from checker.commands.questions import doubt_of, outcome, unasked
 from checker.finding import Finding
 from checker.jobs.job import Answer
 from checker.render.report import Cell, Table, verdict_cell
@@ -83,6 +83,7 @@ def _summary(bounds: Bounds) -> Iterator[str]:
         yield "It is not a bound: some larger n fail."
     if bounds.scope:
         yield f"Scope: {bounds.scope}."
+    yield from unasked(bounds.protocol, bounds.names)
 
 
 def _listed(sizes: Iterable[int]) -> str:

@@ -42,9 +42,11 @@ def finding_lines(name: str, finding: Finding, model_file: str | None = None) ->
 
 
 def why_lines(why: str, indent: str = "") -> Iterator[list[Part]]:
-    """It is a paragraph, so it is wrapped in a pipe too."""
-    lines = textwrap.wrap(f"Why: {why}", _WIDTH - len(indent), break_long_words=False, break_on_hyphens=False)
-    return ([Part(indent), Part(plain(line))] for line in lines if why)
+    """It is prose, so it is wrapped in a pipe too. Several paragraphs are told apart by hanging indents."""
+    hang, width = "  " * ("\n" in why), _WIDTH - len(indent)
+    for paragraph in f"Why: {why}".split("\n") if why else ():
+        lines = textwrap.wrap(paragraph, width, subsequent_indent=hang, break_long_words=False, break_on_hyphens=False)
+        yield from ([Part(indent), Part(plain(line))] for line in lines)
 
 
 def replay_command(trace: Path, model_file: str | None) -> Part:

@@ -43,7 +43,7 @@ def page(timeline: Timeline) -> str:
 
 
 def _summary(timeline: Timeline) -> Iterator[Markup]:
-    if why := cause_of(timeline).text:
+    if why := "\n".join(cause_of(timeline).paragraphs):
         yield tag("p", why, id="why")
     expected: Content = [tag("b", "Expected: "), timeline.promise, " "] if timeline.promise else []
     yield tag("p", expected, tag("b", "Found: "), timeline.outcome, class_="hint")

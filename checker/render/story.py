@@ -40,8 +40,9 @@ def story_lines(timeline: Timeline, *, full: bool = False, rules: bool = False, 
 
 def opening(timeline: Timeline, width: int) -> list[Line]:
     lines = wrapped(f"{timeline.title} ({timeline.setting})", width, "bold red" if timeline.is_a_bug else "bold")
-    if why := cause_of(timeline).text:
-        lines += wrapped(f"Why:      {why}", width, "bold", hang=10)
+    paragraphs = cause_of(timeline).paragraphs
+    for number, why in enumerate(paragraphs):
+        lines += wrapped(f"{'' if number else 'Why:':10}{why}", width, "bold", hang=10 + 2 * (len(paragraphs) > 1))
     if timeline.promise:
         lines += wrapped(f"Expected: {timeline.promise}", width, hang=10)
     lines += wrapped(f"Found:    {timeline.outcome}", width, hang=10)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from checker.commands.questions import doubt_of, outcome
+from checker.commands.questions import doubt_of, outcome, unasked
 from checker.commands.tune import Choice, Step, Tuning, condition_text
 from checker.finding import Finding
 from checker.render.findings import Part, finding_lines
@@ -40,6 +40,7 @@ def _notes(notes: Iterable[str]) -> Iterator[list[Part]]:
 
 
 def _search_notes(tuning: Tuning) -> Iterator[str]:
+    yield from unasked(tuning.protocol, tuning.names)
     yield f"Tried {tuning.judged:,} of {tuning.choices:,} choices:"
     yield from (f"  {name} = {values}" for name, values in tuning.ranges.items())
     current = _spelled({name: values.current for name, values in tuning.ranges.items()})

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from checker.engines.smt.sizes import sizes_meeting
 from checker.engines.views.knowledge import LIAR
+from checker.engines.views.listing import Listing
 from checker.engines.views.one_view import REVEAL, TICK, State
 from checker.engines.views.realise import Builder
 from checker.engines.views.rotation import Rotation, Stage
@@ -35,6 +36,9 @@ def lifeless_run(searcher: Searcher, rough: int, accept: Accept) -> Trace | None
     most_courses = _MOST_COURSES if instance.correct <= _FEW_NODES else math.inf
     if never_stuck and all(searcher.a_good_leader_decides(view, most_courses) for view in views):
         return None
+    with suppress(IllegalStep):
+        if trace := accept(_with_silent_faults(searcher.listing, instance)):
+            return trace
     is_in_doubt = False
     for faulty in instance.fault_counts:
         rotation = Rotation(searcher.exact.node, instance.with_faulty(faulty), rough, searcher.budget)
@@ -48,6 +52,27 @@ def lifeless_run(searcher: Searcher, rough: int, accept: Accept) -> Trace | None
     if is_in_doubt:
         raise Undecided("the search found ways to fail, but no real inboxes fit them")
     return None
+
+
+def _with_silent_faults(listing: Listing, instance: Instance) -> Builder:
+    """The plainest calm run, which is quick at sizes that the search cannot reach."""
+    inputs = itertools.islice(itertools.cycle(value for value, _ in listing.starts), instance.correct)
+    builder = Builder(listing, instance.with_faulty(instance.faulty), list(inputs))
+    world = builder.world
+    for node in world.nodes[instance.correct - instance.crashes :]:
+        builder.do(Crash(0, node))
+    builder.do(Calm(0))
+    for view in range(instance.n):
+        builder.do(Lead(view, view))
+        builder.settle(view, timeouts=False)
+        while not world.is_at_rest(view):
+            builder.do(Tick(view))
+            builder.settle(view, timeouts=False)
+        if world.phases == view + 1 or all(node in world.outputs for node in world.survivors):
+            break
+        for node in world.survivors:
+            builder.enter(view + 1, node)
+    return builder
 
 
 def _at_a_small_size(searcher: Searcher, assumption: str, rough: int, accept: Accept) -> Trace:

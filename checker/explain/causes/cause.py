@@ -18,10 +18,16 @@ class Cause:
     sentences: list[str] = field(default_factory=list)
     steps: set[int] = field(default_factory=set)  # those that the sentences speak of
     support: set[int] = field(default_factory=set)  # the sends and deliveries behind them
+    apart: int = 0  # so many of the first sentences are each a paragraph
+
+    @property
+    def paragraphs(self) -> list[str]:
+        full = [sentence[0].upper() + sentence[1:] + "." for sentence in self.sentences]
+        return list(filter(None, [*full[: self.apart], " ".join(full[self.apart :])]))
 
     @property
     def text(self) -> str:
-        return " ".join(sentence[0].upper() + sentence[1:] + "." for sentence in self.sentences)
+        return " ".join(self.paragraphs)
 
     def point_at(self, timeline: Timeline, event: Event, count: Comparison | None = None) -> None:
         """Mark a step, and the messages that make up one of its counts, or else all that it read."""

@@ -40,9 +40,9 @@ def _of_its_kind(timeline: Timeline) -> Cause:
         cause = view_by_view(timeline)
         if any(timeline.waits.values()):
             ending = stuck(timeline)
-            cause = Cause(
-                cause.sentences + ending.sentences, cause.steps | ending.steps, cause.support | ending.support
-            )
+            cause.sentences += ending.sentences
+            cause.steps |= ending.steps
+            cause.support |= ending.support
         return cause
     found = deeds(timeline)
     # At the end of a run, what is missing matters more than what is there.

@@ -5,54 +5,87 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator
 
-from checker.explain.causes.cause import Cause, agreeing, heard, joined, strongest, who
+from checker.explain.causes.cause import Cause, agreeing, arrivals_behind, heard, joined, rule_of, strongest, who
 from checker.explain.events import Event, fields
 from checker.explain.quantities import Comparison
 from checker.explain.timeline import Timeline
 from checker.explain.views import FROM_THE_LEADER, OF_VIEW
 from checker.model.values import State, show
 from checker.model.views import kept_fields
-from checker.trace.steps import Calm, Fire, Lead
+from checker.trace.steps import Calm, Crash, Fire, Lead
 
 
 def view_by_view(timeline: Timeline) -> Cause:
     cause = Cause()
     by_view = sorted(timeline.events, key=lambda event: event.step.phase)
     calm = next((event.step.phase for event in by_view if isinstance(event.step, Calm)), None)
+    last_read = _last_readers(timeline)
+    is_stuck = timeline.violation.stuck  # then a vote matters although nobody counts it
     for view, group in itertools.groupby(by_view, lambda event: event.step.phase):
         events = list(group)
-        cause.support.update(event.number for event in events if isinstance(event.step, Lead | Calm))
+        cause.support.update(event.number for event in events if isinstance(event.step, Lead | Calm | Crash))
         leader = next((event.step.node for event in events if isinstance(event.step, Lead)), None)
+        if leader is None:
+            continue
         fires = [event for event in events if isinstance(event.step, Fire)]
-        if leader is not None:
-            clauses = [
-                *_votes(timeline, cause, fires),
-                *_kept(timeline, cause, fires),
-                *_outputs(timeline, cause, fires),
-            ]
-            kind = "calm view" if calm is not None and view >= calm else "view"
-            told = "; ".join(clauses) or "nothing comes of it"
-            cause.sentences.append(f"in {kind} {view}, led by {who(timeline, [leader])}, {told}")
+        votes = [vote for vote in _votes(fires) if is_stuck or vote.number in last_read]
+        for_later = (event for event in fires if last_read.get(event.number, view) > view)
+        told = {event.number: event for event in (*_proposals(timeline, votes), *votes, *for_later)}
+        crashed = [event.step.node for event in events if isinstance(event.step, Crash)]
+        clauses = [
+            *_sends(timeline, cause, told.values()),
+            *(_kept(timeline, cause, fires) if view + 1 < timeline.end.phases else ()),
+            *_outputs(timeline, cause, fires),
+            *([agreeing(crashed, "crashes", "crash")] if crashed else ()),
+        ]
+        kind = "calm view" if calm is not None and view >= calm else "view"
+        cause.sentences.append(
+            f"in {kind} {view}, led by {who(timeline, [leader])}, {'; '.join(clauses) or 'no node follows the leader'}"
+        )
+    cause.apart = len(cause.sentences)
     return cause
 
 
-def _votes(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[str]:
+def _last_readers(timeline: Timeline) -> dict[int | None, int]:
+    """For each step whose message some rule reads, the last view in which one does."""
+    fires = sorted((event for event in timeline.events if event.uses), key=lambda event: event.step.phase)
+    return {timeline.events[arrival - 1].origin: event.step.phase for event in fires for arrival in event.uses}
+
+
+def _from_the_leader(event: Event) -> list[Comparison]:
+    return [count for count in event.counts if FROM_THE_LEADER in count.subject and count.is_true]
+
+
+def _votes(fires: list[Event]) -> list[Event]:
     """Each node's first answer to the leader."""
     votes: dict[int | None, Event] = {}
     for event in fires:
-        if event.sends and any(FROM_THE_LEADER in count.subject and count.is_true for count in event.counts):
+        if event.sends and _from_the_leader(event):
             votes.setdefault(event.node, event)
-    groups: dict[tuple[str, str], list[Event]] = {}
-    for event in votes.values():
-        certificates = _certificates(event)
+    return list(votes.values())
+
+
+def _proposals(timeline: Timeline, votes: list[Event]) -> Iterator[Event]:
+    """The steps in which a fault-free leader sent what the votes answer."""
+    for vote in votes:
+        for arrival in arrivals_behind(timeline, vote.uses, _from_the_leader(vote)[0]):
+            if arrival.origin and timeline.events[arrival.origin - 1].node in _from_the_leader(vote)[0].tally.members:
+                yield timeline.events[arrival.origin - 1]
+
+
+def _sends(timeline: Timeline, cause: Cause, events: Iterable[Event]) -> Iterator[str]:
+    """Each with its certificates, and with what its node had brought into the view."""
+    groups: dict[tuple[str, str, str], list[Event]] = {}
+    for event in events:
         cause.point_at(timeline, event)
-        grounds = joined([_briefly(timeline, count) for count in certificates[:2]])
-        groups.setdefault((", ".join(map(show, event.sends)), f" on {grounds}" * bool(grounds)), []).append(event)
-    for (sends, grounds), events in groups.items():
-        states = {event.node: _carried(timeline, _state_before(timeline, event)) for event in events}
-        holders = _alike((node, text) for node, text in states.items() if text)
-        holding = joined([f"{agreeing(nodes, 'holds', 'hold')} {text}" for text, nodes in holders.items()])
-        yield f"{agreeing(_nodes(events), 'sends', 'send')} {sends}{grounds}" + f" ({holding})" * bool(holding)
+        grounds = joined([_briefly(timeline, count) for count in _certificates(event)[:2]])
+        if timeline.instance.model.rules[rule_of(event)].is_timeout:
+            grounds = "a timeout"
+        holding = _carried(timeline, _state_before(timeline, event))
+        groups.setdefault((", ".join(map(show, event.sends)), grounds, holding), []).append(event)
+    for (sends, grounds, holding), alike in groups.items():
+        sentence = f"{agreeing(sorted(_nodes(alike)), 'sends', 'send')} {sends}" + f" on {grounds}" * bool(grounds)
+        yield sentence + f" (holding {holding})" * bool(holding)
 
 
 def _certificates(event: Event) -> list[Comparison]:

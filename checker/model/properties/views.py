@@ -28,7 +28,7 @@ class _OfOutputs(Predicate):
     def check_key(self, key: Key) -> None:
         if key not in (INPUTS, OUTPUTS):
             hint = "in a model with views, a property can ask for run.inputs and run.outputs"
-            raise ModelError(f"property {self.name!r} reads the nodes' states", hint, self.where)
+            raise ModelError(f"property {self.name!r} reads the nodes' states, or counts nodes", hint, self.where)
 
     def violation(self, world: History) -> Violation | None:
         asked: dict[Key, dict[Value, list[int]]] = {}
