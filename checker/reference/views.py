@@ -121,7 +121,8 @@ class ViewWorld(World):
         """The nodes that can never leave it, although every fault-free node has taken part in it to the end."""
         waiting = [node for node in self.survivors if self.view_of[node] == view]
         took_part = all(self.part(view, n).states and (view, n) not in self.abandoned for n in self.survivors)
-        return waiting if waiting and took_part and self.is_at_rest(view) else []
+        is_open = self.calm is None or view >= self.calm  # calm cuts the rough views short
+        return waiting if waiting and took_part and is_open and self.is_at_rest(view) else []
 
     def has_rotated(self) -> bool:
         """Each node has led a calm view, and all that follows from those views has happened."""

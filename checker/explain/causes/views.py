@@ -39,11 +39,20 @@ def view_by_view(timeline: Timeline) -> Cause:
             *([agreeing(crashed, "crashes", "crash")] if crashed else ()),
         ]
         kind = "calm view" if calm is not None and view >= calm else "view"
-        cause.sentences.append(
-            f"in {kind} {view}, led by {who(timeline, [leader])}, {'; '.join(clauses) or 'no node follows the leader'}"
-        )
+        deeds = "; ".join(clauses) or _idle_leader(timeline, cause, [event for event in fires if event.node == leader])
+        cause.sentences.append(f"in {kind} {view}, led by {who(timeline, [leader])}, {deeds}")
     cause.apart = len(cause.sentences)
     return cause
+
+
+def _idle_leader(timeline: Timeline, cause: Cause, own: list[Event]) -> str:
+    """What the leader made of the messages, if it read any."""
+    rules = timeline.instance.model.rules
+    for event in reversed(own):
+        if event.quorums and not event.sends and not event.moves_on and not rules[rule_of(event)].is_timeout:
+            cause.point_at(timeline, event)
+            return f"the leader runs {rule_of(event)} on {_grounds(timeline, event)}, and sends nothing"
+    return "no node follows the leader"
 
 
 def _last_readers(timeline: Timeline) -> dict[int | None, int]:
@@ -78,9 +87,8 @@ def _sends(timeline: Timeline, cause: Cause, events: Iterable[Event]) -> Iterato
     groups: dict[tuple[str, str, str], list[Event]] = {}
     for event in events:
         cause.point_at(timeline, event)
-        grounds = joined([_briefly(timeline, count) for count in _certificates(event)[:2]])
-        if timeline.instance.model.rules[rule_of(event)].is_timeout:
-            grounds = "a timeout"
+        is_timeout = timeline.instance.model.rules[rule_of(event)].is_timeout
+        grounds = "a timeout" if is_timeout else _grounds(timeline, event)
         holding = _carried(timeline, _state_before(timeline, event))
         groups.setdefault((", ".join(map(show, event.sends)), grounds, holding), []).append(event)
     for (sends, grounds, holding), alike in groups.items():
@@ -88,10 +96,13 @@ def _sends(timeline: Timeline, cause: Cause, events: Iterable[Event]) -> Iterato
         yield sentence + f" (holding {holding})" * bool(holding)
 
 
-def _certificates(event: Event) -> list[Comparison]:
-    """Those of earlier views first."""
+def _grounds(timeline: Timeline, event: Event) -> str:
+    """Two of its certificates, each of another kind of message. Those of earlier views come first."""
     quorums = [count for count in event.quorums if FROM_THE_LEADER not in count.subject]
-    return sorted(quorums, key=lambda count: OF_VIEW not in count.subject)
+    by_kind: dict[frozenset[type], Comparison] = {}
+    for count in sorted(quorums, key=lambda count: OF_VIEW not in count.subject):
+        by_kind.setdefault(frozenset(count.tally.kinds), count)
+    return joined([_briefly(timeline, count) for count in by_kind.values()][:2])
 
 
 def _briefly(timeline: Timeline, count: Comparison) -> str:
