@@ -40,9 +40,9 @@ def _of_its_kind(timeline: Timeline) -> Cause:
         cause = view_by_view(timeline)
         if any(timeline.waits.values()):
             ending = stuck(timeline)
-            cause = Cause(
-                cause.sentences + ending.sentences, cause.steps | ending.steps, cause.support | ending.support
-            )
+            cause.sentences += ending.sentences
+            cause.steps |= ending.steps
+            cause.support |= ending.support
         return cause
     if isinstance(claim, kinds.Termination) and not violation.stuck:
         return stopped_without_output(timeline, violation.nodes[0])
