@@ -13,7 +13,7 @@ from fractions import Fraction
 from functools import cache
 from itertools import chain
 from types import CellType, CodeType, FunctionType, GeneratorType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from checker.errors import is_model_file
 
@@ -34,6 +34,12 @@ class Slots:
 
     def __iter__(self) -> Iterator[Any]:
         return (self.read(name, _ABSENT) for name in self.names)
+
+
+class _LibraryTable(NamedTuple):
+    """Such as `sys.argv`. What a model adds to it is watched, and the insides of its entries are not."""
+
+    holder: Any
 
 
 class Snapshot:
@@ -113,7 +119,17 @@ class Snapshot:
                 self._seen[id(vars(thing))] = thing
                 is_package = "__path__" in vars(thing)  # a folder without __init__.py has no file
                 file = vars(thing).get("__file__") or ("folder" if is_package else "<string>")
-                self._record(vars(thing), follow=self._is_followed(file, vars(thing).get("__name__")))
+                is_followed = self._is_followed(file, vars(thing).get("__name__"))
+                self._record(vars(thing), follow=is_followed)
+                for name, value in () if is_followed else vars(thing).items():
+                    if type(value) in (dict, list, set) and name not in _BOOKKEEPING:
+                        self._if_named[name].append(_LibraryTable(value))
+                    elif type(value) is FunctionType:
+                        self._if_named[name].append(_LibraryTable(vars(value)))
+        elif kind is _LibraryTable:
+            if id(thing.holder) not in self._seen:
+                self._seen[id(thing.holder)] = thing.holder
+                self._record(thing.holder, follow=False)
         elif issubclass(kind, type):
             if not thing.__flags__ & (1 << 8):  # Py_TPFLAGS_IMMUTABLETYPE
                 self._record(thing, follow=_is_the_models(thing))

@@ -125,7 +125,7 @@ def test_a_failed_assertion_prints_the_counterexample(tmp_path):
 
 
 def test_the_public_api_stays_small():
-    assert len(checker.__all__) == 25
+    assert len(checker.__all__) == 30
 
 
 @pytest.mark.parametrize("words", [["mac-rbc", "-p", "v=u", "-p", "progress"], ["srikanth-toueg"], ["ben-or"]], ids=str)

@@ -129,10 +129,8 @@ def test_a_job_whose_process_is_killed_runs_again(capsys, gated):
 
 
 def test_a_job_that_kills_every_process_is_inconclusive_and_spares_the_others():
-    model = edited(
-        "dolev",
-        new='import os, sys\nif sys.argv[0] == "-c" and "pytest" not in sys.modules:\n    os.kill(os.getpid(), 9)\n',
-    )
+    in_a_job = 'sys.argv[0] == "-c" and "pytest" not in sys.modules'
+    model = edited("dolev", new=f"import signal, sys\nif {in_a_job}:\n    signal.raise_signal(signal.SIGKILL)\n")
     with runner_for(Budget(options=Options(workers=2))) as runner:
         answers = runner.run(
             [Job.of(Protocol.of(load(name)), Verdicts((6, 1), ("shrink",))) for name in (model, "dolev")]

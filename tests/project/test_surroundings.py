@@ -3,16 +3,15 @@
 import ast
 import math
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
 from checker import machine
-from checker.automaton.lens import Lens
 from checker.budget import Budget, Options
 from checker.commands.questions import Verdicts, outcome
-from checker.engines.counting.induction import Induction
 from checker.engines.smt import legend
 from checker.engines.smt.solver import Solver
 from checker.jobs.choice import runner_for
@@ -85,7 +84,7 @@ def test_a_damaged_numba_cache_is_rebuilt(tmp_path):
 @pytest.mark.parametrize(
     ("model", "name", "words"),
     [
-        ("bracha", "agreement", ["echo_quorum=", "n > 3f", ";   flow: how many"]),
+        ("bracha", "agreement", ["echo_quorum=", "n > 3f", ";   start: how many"]),
         ("mac-bac", "shrink", ["wait=4f+2", "n >= 5f+2", ";   top: "]),
     ],
 )
@@ -94,12 +93,16 @@ def test_an_emitted_file_says_what_it_proves(capsys, tmp_path, model, name, word
     texts = [file.read_text() for file in tmp_path.glob(f"*{name}*.smt2")]
     wanted = [f"; Model: {model}", f"; Property: {name}", "; Obligation: No ", *words]
     assert texts and all(part in text for text in texts for part in wanted)
+    for text in texts:
+        kinds = {re.sub(r"^.*\.|_\d+$", "", name) for name in re.findall(r"\(declare-const (\S+)", text)}
+        assert [kind for kind in kinds if f";   {kind}: " not in text] == []
 
 
 def test_every_obligation_has_a_text():
     calls = [
         node
         for file in (ROOT / "checker").rglob("*.py")
+        if file.parent.name != "views"  # that engine gives each solver its goal in words
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
         if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "is_possible"
     ]
@@ -110,14 +113,12 @@ def test_every_obligation_has_a_text():
 
 
 def test_a_description_stays_one_comment_beside_its_variable(tmp_path):
-    piece = Induction(Protocol.of(load("bracha")), "n > 3f", Budget(), None).encode(Lens(), "").slice
-    place = next(at for at, moves in enumerate(piece.moves) if moves)
     solver = Solver(Budget(options=Options(emit_smt=tmp_path)), "title")
-    solver.natural("flow", lambda: legend.move_text(piece, place, piece.moves[place][0]))
-    solver.define("at", "flow", description=lambda: legend.place_text(piece, place))
-    solver.declare("senders", description=legend.sender_text(piece, piece.senders[place]) + "\n(assert false)")
+    solver.natural("flow", lambda: "moves from place 0 to 1")
+    solver.define("at", "flow", description="place 1")
+    solver.declare("senders", description="Vote\n(assert false)")
     assert not solver.is_possible("(< at 0)", obligation="none")
     text = next(tmp_path.iterdir()).read_text()
-    assert f"(declare-const flow Int) ; moves from place {place} to" in text
-    assert f"(declare-const at Int) ; place {place}, such as" in text
+    assert "(declare-const flow Int) ; moves from place 0 to 1" in text
+    assert "(declare-const at Int) ; place 1" in text
     assert "\n(assert false)" not in text

@@ -68,6 +68,8 @@ PAST = {
     "MAX_NUMBER": (at_size("9" * 400), 2, "more digits than"),
     "MAX_MODEL_BYTES": (with_rule("return me", "#" * limits.MAX_MODEL_BYTES), 2, "over the limit of"),
     "MAX_LOCATIONS": (with_rule("return replace(me, step=me.step + 1)"), 2, "a node has over"),
+    "MAX_VIEW_STATES": (lambda _: ["check", "tendermint"], 2, "there are over"),
+    "MAX_VIEW_LOCATIONS": (lambda _: ["check", "tendermint", "-p", "agreement"], 3, "a node has over"),
     "MAX_MESSAGES": (with_rule("require(any(inbox.senders(M(v)) is None for v in range(10**9)))"), 2, "over"),
     "MAX_PATHS_PER_RULE": (with_rule("require(sum(choose(range(10)) for _ in range(9)) < 0)"), 3, "has over"),
     "MAX_DECISIONS_PER_PATH": (with_rule("while inbox.senders(M(0)).size < 1: pass"), 2, "makes over"),
@@ -91,6 +93,7 @@ PAST = {
 }
 # These take seconds to reach.
 LOWERED = {"MAX_RULE_SECONDS": 1, "MAX_LOCATIONS": 2000, "MAX_PATHS_PER_RULE": 200}
+LOWERED |= {"MAX_VIEW_STATES": 2, "MAX_VIEW_LOCATIONS": 5}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
