@@ -1,0 +1,62 @@
+"""Consensus in one communication step, with a fall-back that is left out.
+
+F. Brasileiro, F. Greve, A. Mostefaoui and M. Raynal, PaCT 2001, Figure 1.
+"""
+
+from dataclasses import dataclass, replace
+
+from checker import Model, broadcast, output, require, stop
+
+BITS = (0, 1)
+
+
+@dataclass(frozen=True)
+class Vote:
+    v: int
+
+
+@dataclass(frozen=True)
+class Node:
+    v: int
+    has_voted: bool = False
+    proposal: int | None = None  # for the underlying consensus
+
+
+model = Model(
+    start=Node,
+    messages=[Vote],
+    inputs=BITS,
+    adversary="crash",
+    knows_n=True,
+    assume="n > 3f",
+    parameters={"wait": "n-f", "decide": "n-f", "adopt": "n-2f"},
+)
+
+
+@model.rule
+def vote(me, inbox, p):
+    require(not me.has_voted)
+    broadcast(Vote(me.v))
+    return replace(me, has_voted=True)
+
+
+@model.rule
+def tally(me, inbox, p):
+    require(me.has_voted and me.proposal is None)
+    votes = inbox.first(p.wait, [Vote(v) for v in BITS])
+    for v in BITS:
+        if votes[Vote(v)].size >= p.decide:
+            output(v)
+    return replace(me, proposal=next((v for v in BITS if votes[Vote(v)].size >= p.adopt), me.v))
+
+
+@model.rule
+def fall_back(me, inbox, p):
+    require(me.proposal is not None)
+    return stop()
+
+
+model.always("agreement")(lambda run: not run.outputs or len(run.outputs | run.seen("proposal")) == 1)
+model.always("validity")(lambda run: run.outputs | run.seen("proposal") <= run.inputs)
+model.in_the_end("one-step")(lambda run: len(run.inputs) > 1 or run.all_output)
+model.progress("termination")
