@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from checker.automaton.graph import STOP, Automaton, Edge, Location
+from checker.automaton import guards
+from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
 from checker.automaton.lens import Lens
 from checker.engines.counting.induction import Induction, subsets
 from checker.engines.counting.phase import AnyLine, AnyPhase
@@ -27,7 +28,7 @@ def check_no_trap(induction: Induction, title: str, *, with_luck: bool = False) 
     """Raise Undecided unless every beginning can be ruled out of a trap.
 
     `with_luck`, all local coins of a phase land alike, as they do with some probability. They then act as a common coin
-    that is known from the start, so the value that leads on may depend on how many nodes begin in each state.
+    that the first flip reveals, so the value that leads on may depend on all that has happened by then.
     """
     automaton = induction.automaton
     if any(at.leave == STOP and not at.has_output for at in automaton.locations):
@@ -42,9 +43,7 @@ def check_no_trap(induction: Induction, title: str, *, with_luck: bool = False) 
     else:
         trap = subsets([start for start in automaton.plain_starts if not start.is_late])[1:]
     if with_luck:
-        induction = induction.but(
-            automaton=_with_equal_flips(automaton), protocol=replace(induction.protocol, coin="known")
-        )
+        induction = induction.but(automaton=_with_equal_flips(automaton))
     *rough, lens = induction.lenses(Lens((HAS_OUTPUT,), ends=True, tosses=True))
     # Cheapest first. Each leaves constraints out, so what it rules out is ruled out.
     attempts = [_Phase(induction, less, title, together=True) for less in rough]
@@ -57,12 +56,26 @@ def check_no_trap(induction: Induction, title: str, *, with_luck: bool = False) 
 
 
 def _with_equal_flips(automaton: Automaton) -> Automaton:
-    def tied(edges: list[Edge]) -> Iterator[Edge]:
-        for edge in edges:
-            if len(shown := {*edge.flips, edge.coin} - {None}) <= 1:
-                yield replace(edge, coin=next(iter(shown), None))
+    """A node that flips first steps aside, by a toss under the same guard, to a place where it has called the coin."""
+    locations, rests = list(automaton.locations), list(automaton.rests)
+    edges: list[list[Edge]] = [[] for _ in locations]
+    for source, at in enumerate(automaton.locations):
+        tied = list(_tied(automaton.edges[source]))
+        edges[source] = [edge for edge in tied if at.calling or not edge.flips]
+        if flipping := [edge for edge in automaton.edges[source] if edge.flips and not at.calling]:
+            aside = len(locations)
+            guard = tuple(dict.fromkeys(case for edge in flipping for case in edge.guard))
+            edges[source].append(Edge(source, aside, "toss", guard, frozenset()))
+            edges.append([replace(edge, source=aside) for edge in tied if edge.flips])
+            locations.append(at._replace(calling=("", frozenset())))
+            rests.append(Rest(guards.FALSE, ()))
+    return replace(automaton, locations=locations, edges=edges, rests=rests)
 
-    return replace(automaton, edges=[list(tied(edges)) for edges in automaton.edges])
+
+def _tied(edges: list[Edge]) -> Iterator[Edge]:
+    for edge in edges:
+        if len(shown := {*edge.flips, edge.coin} - {None}) <= 1:
+            yield replace(edge, coin=next(iter(shown), None))
 
 
 @dataclass
