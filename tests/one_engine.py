@@ -1,8 +1,8 @@
 """One verdict from one engine, with no falling back on another."""
 
 from checker.budget import Budget, Limits, Options
+from checker.engines.choice import searcher
 from checker.engines.counting.engine import Symbolic
-from checker.engines.search.engine import Explicit
 from checker.errors import OutOfBudget, Undecided
 
 
@@ -20,7 +20,7 @@ def verdicts_of(engine, names=None, max_states=None):
 
 
 def explicit(instance, phases=None, without=(), **options):
-    return verdicts_of(Explicit(instance, phases, Budget(options=Options(without=frozenset(without)))), **options)
+    return verdicts_of(searcher(instance, phases, Budget(options=Options(without=frozenset(without)))), **options)
 
 
 def unreduced(instance, phases=None, max_states=4000, **options):

@@ -6,7 +6,7 @@ transmitter reached it.
 
 from dataclasses import dataclass
 
-from checker import Model, broadcast, output, require, sent
+from checker import Inbox, Model, Params, broadcast, output, require, sent
 
 
 @dataclass(frozen=True)
@@ -34,26 +34,26 @@ model = Model(
 )
 
 
-def is_supported(inbox, p):
-    return inbox.senders(Echo()).size >= p.echoes or inbox.senders(Ready()).size >= p.readies
+def is_supported(inbox: Inbox, p: Params) -> bool:
+    return bool(inbox.senders(Echo()).size >= p.echoes or inbox.senders(Ready()).size >= p.readies)
 
 
 @model.rule
-def echo(me, inbox, p):
+def echo(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.has_initial or is_supported(inbox, p))
     broadcast(Echo())
     return me
 
 
 @model.rule
-def ready(me, inbox, p):
+def ready(me: Node, inbox: Inbox, p: Params) -> Node:
     require(sent(Echo()) and is_supported(inbox, p))
     broadcast(Ready())
     return me
 
 
 @model.rule
-def accept(me, inbox, p):
+def accept(me: Node, inbox: Inbox, p: Params) -> Node:
     require(sent(Ready()) and inbox.senders(Ready()).size >= p.accept)
     output("accept")
     return me

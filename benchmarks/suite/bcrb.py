@@ -6,7 +6,7 @@ whether the sender reached it.
 
 from dataclasses import dataclass
 
-from checker import Model, broadcast, output, require
+from checker import Inbox, Model, Params, broadcast, output, require
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ model = Model(
 
 
 @model.rule
-def echo(me, inbox, p):
+def echo(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.has_init or inbox.senders(Echo()).size >= p.echo)
     broadcast(Echo())
     return me
 
 
 @model.rule
-def accept(me, inbox, p):
+def accept(me: Node, inbox: Inbox, p: Params) -> Node:
     require(inbox.senders(Echo()).size >= p.accept)
     output("accept")
     return me

@@ -5,7 +5,7 @@ F. Brasileiro, F. Greve, A. Mostefaoui and M. Raynal, PaCT 2001, Figure 1.
 
 from dataclasses import dataclass, replace
 
-from checker import Model, broadcast, output, require, stop
+from checker import Inbox, Model, Params, broadcast, output, require, stop
 
 BITS = (0, 1)
 
@@ -34,14 +34,14 @@ model = Model(
 
 
 @model.rule
-def vote(me, inbox, p):
+def vote(me: Node, inbox: Inbox, p: Params) -> Node:
     require(not me.has_voted)
     broadcast(Vote(me.v))
     return replace(me, has_voted=True)
 
 
 @model.rule
-def tally(me, inbox, p):
+def tally(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.has_voted and me.proposal is None)
     votes = inbox.first(p.wait, [Vote(v) for v in BITS])
     for v in BITS:
@@ -51,9 +51,9 @@ def tally(me, inbox, p):
 
 
 @model.rule
-def fall_back(me, inbox, p):
+def fall_back(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.proposal is not None)
-    return stop()
+    return stop()  # type: ignore[no-any-return]
 
 
 model.always("agreement")(lambda run: not run.outputs or len(run.outputs | run.seen("proposal")) == 1)

@@ -5,7 +5,7 @@ A. Mostefaoui, E. Mourgaya, P. Raipin Parvedy and M. Raynal, DSN 2003, Figure 1.
 
 from dataclasses import dataclass, replace
 
-from checker import Model, broadcast, choose, output, require
+from checker import Inbox, Model, Params, broadcast, choose, output, require
 
 BITS = (0, 1)
 
@@ -38,14 +38,14 @@ model = Model(
 
 
 @model.rule
-def send_input(me, inbox, p):
+def send_input(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == 1)
     broadcast(First(me.v))
     return replace(me, step=2)
 
 
 @model.rule
-def send_most_frequent(me, inbox, p):
+def send_most_frequent(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == 2)
     view = inbox.first(p.wait, [First(v) for v in BITS])
     broadcast(Second(int(view[First(1)].size > view[First(0)].size)))
@@ -53,7 +53,7 @@ def send_most_frequent(me, inbox, p):
 
 
 @model.rule
-def decide(me, inbox, p):
+def decide(me: Node, inbox: Inbox, p: Params) -> Node:
     v = choose(BITS)
     require(me.step == 3 and inbox.senders(Second(v)).size >= p.decide)
     output(v)

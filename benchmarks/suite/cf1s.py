@@ -6,7 +6,7 @@ own value.
 
 from dataclasses import dataclass, replace
 
-from checker import Model, broadcast, output, require, stop
+from checker import Inbox, Model, Params, broadcast, output, require, stop
 
 BITS = (0, 1)
 
@@ -35,14 +35,14 @@ model = Model(
 
 
 @model.rule
-def vote(me, inbox, p):
+def vote(me: Node, inbox: Inbox, p: Params) -> Node:
     require(not me.has_voted)
     broadcast(Vote(me.v))
     return replace(me, has_voted=True)
 
 
 @model.rule
-def tally(me, inbox, p):
+def tally(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.has_voted and me.proposal is None)
     votes = inbox.first(p.wait, [Vote(v) for v in BITS])
     for v in BITS:
@@ -52,9 +52,9 @@ def tally(me, inbox, p):
 
 
 @model.rule
-def fall_back(me, inbox, p):
+def fall_back(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.proposal is not None)
-    return stop()
+    return stop()  # type: ignore[no-any-return]
 
 
 model.always("validity")(lambda run: run.outputs | run.seen("proposal") <= run.inputs)

@@ -6,7 +6,7 @@ out.
 
 from dataclasses import dataclass, replace
 
-from checker import Model, broadcast, choose, next_phase, output, require, sent
+from checker import Inbox, Model, Params, broadcast, choose, next_phase, output, require, sent
 
 BITS = (0, 1)
 
@@ -38,34 +38,34 @@ model = Model(
 )
 
 
-def in_bin_values(values, inbox, p):
+def in_bin_values(values: tuple[int, ...], inbox: Inbox, p: Params) -> bool:
     return all(inbox.senders(Est(v)).size >= p.accept for v in values)
 
 
 @model.handler
-def echo(inbox, p):
+def echo(inbox: Inbox, p: Params) -> None:
     v = choose(BITS)
     require(not sent(Est(v)) and inbox.senders(Est(v)).size >= p.echo)
     broadcast(Est(v))
 
 
 @model.rule
-def send_est(me, inbox, p):
+def send_est(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == "est")
     broadcast(Est(me.est))
     return replace(me, step="aux")
 
 
 @model.rule
-def send_aux(me, inbox, p):
+def send_aux(me: Node, inbox: Inbox, p: Params) -> Node:
     v = choose(BITS)
-    require(me.step == "aux" and in_bin_values([v], inbox, p))
+    require(me.step == "aux" and in_bin_values((v,), inbox, p))
     broadcast(Aux(v))
     return replace(me, step="conclude")
 
 
 @model.rule
-def conclude(me, inbox, p):
+def conclude(me: Node, inbox: Inbox, p: Params) -> Node:
     values = choose([(0,), (1,), BITS])
     require(me.step == "conclude" and in_bin_values(values, inbox, p))
     require(inbox.senders(*map(Aux, values)).size >= p.wait)

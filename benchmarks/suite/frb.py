@@ -5,7 +5,7 @@ T. Chandra and S. Toueg, JACM 43(2), 1996. A node's input says whether the sende
 
 from dataclasses import dataclass
 
-from checker import Model, broadcast, output, require
+from checker import Inbox, Model, Params, broadcast, output, require
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ model = Model(
 
 
 @model.rule
-def relay_and_accept(me, inbox, p):
+def relay_and_accept(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.has_init or inbox.senders(Echo()))
     if me.has_init or p.relay:
         broadcast(Echo())

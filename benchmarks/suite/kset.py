@@ -5,8 +5,9 @@ its DEC stands for both of its messages in all later rounds. The random draw is 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
-from checker import Model, broadcast, choose, next_phase, output, require, stop
+from checker import Inbox, Model, Params, broadcast, choose, next_phase, output, require, stop
 
 VALUES = (0, 1, 2)
 
@@ -28,7 +29,7 @@ class Dec:
 
 @dataclass(frozen=True)
 class Node:
-    est: int | None
+    est: int  # 0 once it is sent
     step: str = "first"
 
 
@@ -44,31 +45,31 @@ model = Model(
 )
 
 
-def tally(inbox, size, kind, values):
+def tally(inbox: Inbox, size: int, kind: type, values: tuple[int | None, ...]) -> dict[int | None, Any]:
     first = inbox.first(size, [*map(kind, values), *map(Dec, VALUES)])
     return {v: (first[kind(v)] if v is None else first[kind(v)] | first[Dec(v)]).size for v in values}
 
 
 @model.rule
-def begin(me, inbox, p):
+def begin(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step in ("first", "decided"))
     if me.step == "decided":
         broadcast(Dec(me.est))
-        return stop()
+        return stop()  # type: ignore[no-any-return]
     broadcast(First(me.est))
-    return Node(None, "second")
+    return Node(0, "second")
 
 
 @model.rule
-def filter_values(me, inbox, p):
+def filter_values(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == "second")
     votes = tally(inbox, p.wait, First, VALUES)
     broadcast(Second(next((v for v in VALUES if votes[v] >= p.witnesses), None)))
-    return Node(None, "conclude")
+    return Node(0, "conclude")
 
 
 @model.rule
-def conclude(me, inbox, p):
+def conclude(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == "conclude")
     votes, v = tally(inbox, p.majority, Second, (*VALUES, None)), choose(VALUES)
     if votes[None] >= p.majority:

@@ -6,7 +6,7 @@ at the start, so it is part of the input: a node votes "yes" or "no", or "suspec
 
 from dataclasses import dataclass, replace
 
-from checker import Model, broadcast, output, require
+from checker import Inbox, Model, Params, broadcast, output, require
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ model = Model(
 
 
 @model.rule
-def vote(me, inbox, p):
+def vote(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == "vote")
     if me.view == "suspects":
         output("abort")
@@ -42,7 +42,7 @@ def vote(me, inbox, p):
 
 
 @model.rule
-def conclude(me, inbox, p):
+def conclude(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == "wait")
     if inbox.senders(Vote(False)):
         output("abort")

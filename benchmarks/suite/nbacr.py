@@ -6,7 +6,7 @@ termination is asked if nobody crashes, or if every node comes to suspect.
 
 from dataclasses import dataclass, replace
 
-from checker import Model, broadcast, output, require
+from checker import Inbox, Model, Params, Run, broadcast, output, require
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,19 @@ model = Model(
 
 
 @model.rule(optional=True)
-def suspect(me, inbox, p):
+def suspect(me: Node, inbox: Inbox, p: Params) -> Node:
     return replace(me, suspects=True)
 
 
 @model.rule
-def vote(me, inbox, p):
+def vote(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == "vote")
     broadcast(Vote(me.yes))
     return replace(me, step="wait")
 
 
 @model.rule
-def conclude(me, inbox, p):
+def conclude(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == "wait")
     if me.suspects or inbox.senders(Vote(False)):
         output("abort")
@@ -56,7 +56,7 @@ def conclude(me, inbox, p):
 
 
 @model.always("non-triviality")
-def non_triviality(run):
+def non_triviality(run: Run) -> bool:
     """If all vote yes and nobody suspects, nobody aborts."""
     return False in run.inputs or True in run.seen("suspects") or "abort" not in run.outputs
 

@@ -5,8 +5,9 @@ third step all values that are not marked for decision are one message.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
-from checker import Model, broadcast, choose, local_coin, next_phase, output, require
+from checker import Inbox, Model, Params, broadcast, choose, local_coin, next_phase, output, require
 
 BITS = (0, 1)
 
@@ -34,20 +35,20 @@ model = Model(
 )
 
 
-def tally(inbox, p, step, values):
+def tally(inbox: Inbox, p: Params, step: int, values: tuple[int | None, ...]) -> dict[int | None, Any]:
     first = inbox.first(p.n - p.f, [Value(step, v) for v in values])
     return {v: first[Value(step, v)].size for v in values}
 
 
 @model.rule
-def send_value(me, inbox, p):
+def send_value(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == 0)
     broadcast(Value(1, me.v))
     return Node(None, 1)
 
 
 @model.rule
-def send_majority(me, inbox, p):
+def send_majority(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == 1)
     votes, v = tally(inbox, p, 1, BITS), choose(BITS)
     require(votes[v] >= votes[1 - v])
@@ -56,7 +57,7 @@ def send_majority(me, inbox, p):
 
 
 @model.rule
-def mark(me, inbox, p):
+def mark(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == 2)
     votes = tally(inbox, p, 2, BITS)
     broadcast(Value(3, next((v for v in BITS if 2 * votes[v] > p.n), None)))
@@ -64,7 +65,7 @@ def mark(me, inbox, p):
 
 
 @model.rule
-def conclude(me, inbox, p):
+def conclude(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == 3)
     marks = tally(inbox, p, 3, (*BITS, None))
     for v in BITS:

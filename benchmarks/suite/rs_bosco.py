@@ -6,7 +6,7 @@ many rounds rests on how many nodes hold the decided value.
 
 from dataclasses import dataclass, replace
 
-from checker import Model, broadcast, local_coin, next_phase, output, require
+from checker import Inbox, Model, Params, broadcast, local_coin, next_phase, output, require
 
 BITS = (0, 1)
 
@@ -38,14 +38,14 @@ model = Model(
 
 
 @model.rule
-def vote(me, inbox, p):
+def vote(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == 1)
     broadcast(Vote(me.x))
     return replace(me, step=2)
 
 
 @model.rule
-def nominate(me, inbox, p):
+def nominate(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == 2)
     votes = inbox.first(p.n - p.f, [Vote(v) for v in BITS])
     for v in BITS:
@@ -56,7 +56,7 @@ def nominate(me, inbox, p):
 
 
 @model.rule
-def conclude(me, inbox, p):
+def conclude(me: Node, inbox: Inbox, p: Params) -> Node:
     require(me.step == 3)
     candidates = inbox.first(p.n - p.f, [Candidate(v) for v in (*BITS, None)])
     is_in_doubt = candidates[Candidate(1 - me.x)].size + candidates[Candidate(None)].size > p.f

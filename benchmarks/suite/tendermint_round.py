@@ -6,7 +6,7 @@ the proposer is left out: any node may be given any proposal. A timeout is a rul
 
 from dataclasses import dataclass
 
-from checker import Model, broadcast, choose, output, require
+from checker import Inbox, Model, Params, broadcast, choose, output, require
 
 VALUES = (0, 1)
 
@@ -36,7 +36,7 @@ model = Model(
 
 
 @model.rule
-def prevote(me, inbox, p):
+def prevote(me: Node, inbox: Inbox, p: Params) -> Node:
     """Lines 22 and 57."""
     require(me.step == "propose")
     broadcast(Prevote(choose((*VALUES, None))))
@@ -44,7 +44,7 @@ def prevote(me, inbox, p):
 
 
 @model.rule
-def precommit(me, inbox, p):
+def precommit(me: Node, inbox: Inbox, p: Params) -> Node:
     """Lines 36 and 44."""
     v = choose((*VALUES, None))
     require(me.step == "prevote" and inbox.senders(Prevote(v)).size >= p.quorum)
@@ -53,7 +53,7 @@ def precommit(me, inbox, p):
 
 
 @model.rule(optional=True)
-def timeout_prevote(me, inbox, p):
+def timeout_prevote(me: Node, inbox: Inbox, p: Params) -> Node:
     """Lines 34 and 61."""
     require(me.step == "prevote" and inbox.senders(*map(Prevote, (*VALUES, None))).size >= p.quorum)
     broadcast(Precommit(None))
@@ -61,7 +61,7 @@ def timeout_prevote(me, inbox, p):
 
 
 @model.rule
-def decide(me, inbox, p):
+def decide(me: Node, inbox: Inbox, p: Params) -> Node:
     """Line 49."""
     v = choose(VALUES)
     require(inbox.senders(Precommit(v)).size >= p.quorum)

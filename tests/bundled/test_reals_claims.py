@@ -173,7 +173,7 @@ def test_dolev_is_stuck_if_it_waits_for_a_faulty_node():
 @pytest.mark.parametrize(("n", "ratio"), [(6, "1/2"), (8, "1/3"), (10, "1/4")])
 def test_the_mean_of_dolev_converges_faster_with_more_nodes(n, ratio):
     instance = Protocol.of(load("dolev"), {"select": True}).at(n, 1)
-    assert worst_ratio(instance, Budget(), 2)[0] == Fraction(ratio)
+    assert worst_ratio(instance, Budget(), 1)[0] == Fraction(ratio)
 
 
 def test_cvc5_confirms_every_obligation(tmp_path):

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from functools import cache, lru_cache, reduce
-from operator import and_
+from operator import and_, or_
 from typing import NamedTuple, TypeVar
 
 from checker.automaton import guards
@@ -41,13 +41,13 @@ class Causality:
         self._of_guard: dict[int, list[int]] = {}
         self._steps = [[(edge.target, self.needs(edge)) for edge in edges] for edges in automaton.edges]
         for source, steps in enumerate(self._steps):
-            used = reduce(int.__or__, (need for _, needs in steps for need in needs), 0)
+            used = reduce(or_, (need for _, needs in steps for need in needs), 0)
             for part in (part for part, bit in self.parts.items() if used >> bit & 1):
                 self.sources[part].add(source)
         self.reach = {start: self._from(automaton.index[start]) for start in automaton.plain_starts}
         rests = {id(rest): rest for rest in automaton.rests}.values()
         atoms = {a: None for cases in (self.parts, *(r.views + r.must_fail for r in rests)) for c in cases for a in c}
-        self.groups = list(dict.fromkeys(map(guards.letters_read, guards.connected((atom,) for atom in atoms))))
+        self.groups = self._joined(map(guards.letters_read, guards.connected((atom,) for atom in atoms)))
         self._binding = guards.letters_read(self.parts, harmful=True)
         self.kinds = cache(self._kinds)
         self.of_kinds = cache(lambda letters: self.by(self.kinds(letters).__getitem__))
@@ -71,6 +71,18 @@ class Causality:
 
     def group_of(self, letters: frozenset[int]) -> frozenset[int]:
         return next(group for group in self.groups if letters <= group)
+
+    def _joined(self, apart: Iterable[frozenset[int]]) -> list[frozenset[int]]:
+        """Messages that exclude each other, as votes do, are counted together. That needs no more unknowns."""
+        said = {at.sent | at.lasting for at in self.automaton.locations}
+        groups: list[frozenset[int]] = []
+        for group in dict.fromkeys(apart):
+            for other in list(groups):
+                if not any(sent & group and sent & other for sent in said):
+                    groups.remove(other)
+                    group |= other
+            groups.append(group)
+        return groups
 
     def _bit(self, part: Conjunction) -> int:
         return 1 << self.parts.setdefault(part, COIN_BITS + len(self.parts))
@@ -106,9 +118,12 @@ def after(causes: Causes, needs: Iterable[int]) -> Causes:
 
 @lru_cache(maxsize=1 << 16)
 def least(causes: Causes) -> Causes:
-    """Without those that hold another. Too many are replaced by what they share, which asks for less."""
+    """Without those that hold another. Too many lose their earliest part, so that they ask for less."""
     kept: list[int] = []
     for cause in sorted(causes, key=int.bit_count):
         if not any(cause & other == other for other in kept):
             kept.append(cause)
-    return frozenset(kept if len(kept) <= _MOST_CAUSES else [reduce(and_, kept)])
+    if len(kept) <= _MOST_CAUSES:
+        return frozenset(kept)
+    parts = (reduce(or_, kept) ^ reduce(and_, kept)) >> COIN_BITS << COIN_BITS
+    return least(frozenset(cause & ~(parts & -parts) for cause in kept))

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -62,7 +62,7 @@ class Induction:
         # Whether solutions will be followed to a trace.
         self.wants_runs = isinstance(sizes, Instance) and len(sizes.fault_counts) == 1
         self.steps: dict[tuple[Lens, str], tuple[AnyPhase, AnyLine]] = {}
-        self.successors: dict[tuple[Beginning, Lens], list[Beginning]] = {}
+        self.layers: dict[tuple[frozenset[Key], Lens], list[list[Beginning]]] = {}  # the new beginnings, by phase
         self.least_f = 0
         self.about_inputs: tuple[Atom, ...] = ()  # over the sizes and the counts of inputs, which no phase changes
         self.about_starts: tuple[Atom, ...] = ()  # over the sizes and terms ("start", location)
@@ -70,7 +70,7 @@ class Induction:
     def but(self, **changes: Any) -> Induction:
         """A twin with other fields. It shares the encodings, unless the automaton is among them."""
         twin = copy.copy(self)
-        vars(twin).update(changes, successors={})
+        vars(twin).update(changes, layers={})
         if "automaton" in changes:
             twin.steps = {}
         return twin
@@ -108,22 +108,17 @@ class Induction:
 
         `rough` asks the sketch, which is quicker and can only add beginnings.
         """
-        kept = {INPUTS, OUTPUTS}.intersection(keys)
-        layer = [each for first in dict.fromkeys(self._first_beginnings(INPUTS in kept)) for each in self._split(first)]
-        seen = set(layer)
+        kept, lens = frozenset({INPUTS, OUTPUTS}).intersection(keys), self.lenses(_ENDS)[0] if rough else _ENDS
+        layers = self.layers.setdefault((kept, lens), [])
+        if not layers:
+            firsts = dict.fromkeys(self._first_beginnings(INPUTS in kept))
+            layers.append([each for first in firsts for each in self._split(first)])
         for phase in itertools.count(1):
-            yield from layer
-            if phase == self.phases or not self.automaton.has_phases or not layer:
+            yield from layers[phase - 1]
+            if phase == self.phases or not self.automaton.has_phases or not layers[phase - 1]:
                 return
-            following = (
-                after._replace(history=before.history | (after.history if OUTPUTS in kept else frozenset()))
-                for before in layer
-                for after in self._after(before, rough)
-            )
-            layer = [beginning for beginning in dict.fromkeys(following) if beginning not in seen]
-            seen.update(layer)
-            if len(seen) > _MOST_BEGINNINGS:
-                raise Undecided(f"a phase can begin in over {_MOST_BEGINNINGS} ways")
+            if len(layers) == phase:
+                layers.append(self._next_layer(layers, lens, OUTPUTS in kept))
 
     def _first_beginnings(self, with_inputs: bool) -> Iterator[Beginning]:
         protocol = self.protocol
@@ -144,7 +139,7 @@ class Induction:
             return
         flows, _ = self.one_run(self.lenses(_ENDS)[0], "induction")
         begins = self.begins(flows, first)
-        for true in _assignments(flows, begins, {atom: self._at_start(flows, atom) for atom in atoms}):
+        for true in _assignments(flows, begins, _named(flows, {atom: self._at_start(flows, atom) for atom in atoms})):
             yield first._replace(bounds=frozenset(atom if atom in true else atom.negated() for atom in atoms))
 
     def one_run(self, lens: Lens, title: str) -> tuple[AnyPhase, AnyLine]:
@@ -159,36 +154,52 @@ class Induction:
         self.steps[key][0].solver.title = f"{self.protocol.model.name} {title}"
         return self.steps[key]
 
-    def _after(self, before: Beginning, rough: bool) -> list[Beginning]:
-        """How the next phase can begin, with what is output in this one as its history."""
-        lens = self.lenses(_ENDS)[0] if rough else _ENDS
-        key = (before._replace(history=frozenset()), lens)
-        if key not in self.successors:
-            self.successors[key] = list(self._enumerate(*self.one_run(lens, "induction"), before))
-        return self.successors[key]
+    def _next_layer(self, layers: list[list[Beginning]], lens: Lens, with_outputs: bool) -> list[Beginning]:
+        flows, line = self.one_run(lens, "induction")
 
-    def _enumerate(self, flows: AnyPhase, line: AnyLine, before: Beginning) -> Iterator[Beginning]:
         def arriving(start: Location) -> str:
             return flows.count(line.last, lambda end: self.automaton.start_like(end) == start)
 
         ends = dict.fromkeys(self.automaton.start_like(end) for end in flows.labels if not end.is_absent)
-        bits: dict[Any, str] = {end: f"(> {arriving(end)} 0)" for end in ends}
-        bits |= {fact: flows.shows(line.last, fact) for fact in flows.facts}
-        bits |= {atom: flows.sizes.atom(atom, lambda term: arriving(term[1])) for atom in self.about_starts}
-        unchanged = {atom for atom in before.bounds if {atom, atom.negated()}.intersection(self.about_inputs)}
-        goes_on = every([self.begins(flows, before), some(bits[end] for end in ends if end.is_waiting)])
-        for true in _assignments(flows, goes_on, bits):
-            bounds = unchanged | {atom if atom in true else atom.negated() for atom in self.about_starts}
-            yield Beginning(true.intersection(ends), true.intersection(flows.facts), False, frozenset(bounds))
+        formulas: dict[Any, str] = {end: f"(> {arriving(end)} 0)" for end in ends}
+        formulas |= {fact: flows.shows(line.last, fact) for fact in flows.facts if with_outputs}
+        formulas |= {atom: flows.sizes.atom(atom, lambda term: arriving(term[1])) for atom in self.about_starts}
+        bits = _named(flows, formulas)
+        goes_on = some(bits[end] for end in ends if end.is_waiting)
+        seen = [each for layer in layers[1:] for each in layer]
+        known = len(seen)
+        for before in layers[-1]:
+            unchanged = {atom for atom in before.bounds if {atom, atom.negated()}.intersection(self.about_inputs)}
+            new_bits = {name: bit for name, bit in bits.items() if name not in before.history}
+            alike = (
+                each.present | each.history | each.bounds
+                for each in seen
+                if each.history.difference(new_bits) == before.history and unchanged <= each.bounds
+            )
+            is_new = every([self.begins(flows, before), goes_on, *(_differ(new_bits, true) for true in alike)])
+            for true in _assignments(flows, is_new, new_bits):
+                bounds = unchanged | {atom if atom in true else atom.negated() for atom in self.about_starts}
+                history = before.history | true.intersection(flows.facts)
+                seen.append(Beginning(true.intersection(ends), history, False, frozenset(bounds)))
+                if len(seen) > _MOST_BEGINNINGS:
+                    raise Undecided(f"a phase can begin in over {_MOST_BEGINNINGS} ways")
+        return seen[known:]
 
 
-def _assignments(flows: AnyPhase, condition: str, formulas: Mapping[T, str]) -> Iterator[frozenset[T]]:
-    """Each set of the formulas that can be just the true ones."""
-    bits = {name: flows.solver.define("shown", formula, "Bool") for name, formula in formulas.items()}
+def _named(flows: AnyPhase, formulas: Mapping[T, str]) -> dict[T, str]:
+    return {name: flows.solver.define("shown", formula, "Bool") for name, formula in formulas.items()}
+
+
+def _differ(bits: Mapping[T, str], true: Container[T]) -> str:
+    return some(f"(not {bit})" if name in true else bit for name, bit in bits.items())
+
+
+def _assignments(flows: AnyPhase, condition: str, bits: Mapping[T, str]) -> Iterator[frozenset[T]]:
+    """Each set of the bits that can be just the true ones."""
     conditions = [condition]
     while flows.is_possible(every(conditions), "no other phase can follow"):
         true = frozenset(name for name, bit in bits.items() if flows.solver.value(bit))
-        conditions.append(some(f"(not {bit})" if name in true else bit for name, bit in bits.items()))
+        conditions.append(_differ(bits, true))
         yield true
 
 

@@ -21,6 +21,7 @@ from checker.model import properties as kinds
 from checker.model.run import HAS_OUTPUT, Key
 
 _SOLUTIONS_PER_BEGINNING = 4
+_FEW_LOCATIONS = 400
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,14 @@ def where_predicate_is(
 
 def can_be(truth: bool, induction: Induction, claim: kinds.Predicate, keys: tuple[Key, ...]) -> bool:
     asked = PredicateQuestion(truth, induction, claim, keys)
-    flows, _, is_so = asked.encode(asked.induction.lenses(asked.lens)[0])
-    cases = ([asked.induction.begins(flows, b), is_so(b)] for b in asked.induction.beginnings(keys, rough=True))
-    return any(case[1] != "false" and flows.is_possible(every(case)) for case in cases)
+
+    def is_possible(lens: Lens) -> bool:
+        flows, _, is_so = asked.encode(lens)
+        cases = ([asked.induction.begins(flows, b), is_so(b)] for b in asked.induction.beginnings(keys, rough=True))
+        return any(case[1] != "false" and flows.is_possible(every(case)) for case in cases)
+
+    lenses = asked.induction.lenses(asked.lens)  # only a warning is at stake, which is not worth large flows
+    return all(map(is_possible, lenses if len(induction.automaton.locations) <= _FEW_LOCATIONS else lenses[:1]))
 
 
 def never_shown(induction: Induction, keys: Iterable[Key], reader: kinds.Property) -> list[Key]:

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Container, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property, reduce
 from operator import or_
@@ -39,6 +39,9 @@ class Census:
 
     counts: dict[Kind, str]
     by_start: dict[tuple[Location, Kind], str] = field(default_factory=dict)
+
+    def among(self, kinds: Container[Kind]) -> Formula:
+        return total(count for kind, count in self.counts.items() if kind in kinds)
 
     def senders(self, seen: Callable[[Kind], Sender]) -> views.Counts:
         alike: dict[Sender, list[str]] = defaultdict(list)
@@ -75,6 +78,7 @@ class Sketch(Phase[Moment]):
         self.labels = [label for label, _, _ in self._looks]
         self.facts = ordered({fact for _, fact in self._of_facts})
         self._tallies = cache(self._count_families)
+        self._dead_ends = cache(self._find_dead_ends)
         self._of_looks = cache(self._causes_of_looks)
 
     def before_coin(self) -> Moment:
@@ -100,7 +104,7 @@ class Sketch(Phase[Moment]):
                     needed.append(f"(ite {fork.bits[bit]} {self._no_later(census, early)} {afterwards})")
                 if acks_matter:
                     readers = {self._causality.kinds(group)[source] for source in self._causality.sources[part]}
-                    needed.append(f"(> {total(count for kind, count in census.counts.items() if kind in readers)} 0)")
+                    needed.append(f"(> {census.among(readers)} 0)")
                     ordered_by_acks[group].append((part, census))
                 solver.add(f"(=> {last.bits[bit]} {every(needed)})")
             if fork:
@@ -111,7 +115,9 @@ class Sketch(Phase[Moment]):
                 in_order = every([last.bits[parts[one]], last.bits[parts[other]], f"(<= {times[one]} {times[other]})"])
                 solver.add(f"(=> {in_order} {self._no_later(early, late)})")
         for group in self._causality.groups if fork else ():
-            solver.add(self._no_later(fork.censuses[group], last.censuses[group]))  # type: ignore[union-attr]
+            early, late = fork.censuses[group], last.censuses[group]  # type: ignore[union-attr]
+            solver.add(self._no_later(early, late))
+            solver.add(every(f"(<= {early.among(kinds)} {late.among(kinds)})" for kinds in self._dead_ends(group)))
         return Line(last, coin, fork)
 
     def count(self, at: Moment, which: Callable[[Any], object]) -> Formula:
@@ -197,6 +203,21 @@ class Sketch(Phase[Moment]):
         """No fewer nodes have sent each message, or had its ACK. The same goes for any of those that a part reads."""
         pairs = dict.fromkeys(zip(self._tallies(early), self._tallies(late), strict=True))
         return every(f"(<= {before} {later})" for before, later in pairs if before != "0")
+
+    def _find_dead_ends(self, letters: Letters) -> list[frozenset[Kind]]:
+        """Sets of kinds that no sender leaves: each kind, with all that it can become."""
+        kinds, starts = self._causality.kinds(letters), list(self._sight.lens.entries)
+        following: dict[Kind, set[Kind]] = defaultdict(set)
+        for source, edges in enumerate(self.automaton.edges):
+            entries = self.automaton.entries(source, starts) if starts else []
+            following[kinds[source]].update(kinds[edge.target] for edge in edges + entries)
+        found = []
+        for kind in following:
+            reached = [kind]
+            for each in reached:
+                reached += following[each].difference(reached)
+            found.append(frozenset(reached))
+        return list(dict.fromkeys(found))
 
     def _count_families(self, census: Census) -> list[Formula]:
         tests = itertools.product(self._families, (False, True))

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from checker.automaton import guards
 from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
@@ -47,7 +48,9 @@ def check_no_trap(induction: Induction, title: str, *, with_luck: bool = False) 
     *rough, lens = induction.lenses(Lens((HAS_OUTPUT,), ends=True, tosses=True))
     # Cheapest first. Each leaves constraints out, so what it rules out is ruled out.
     attempts = [_Phase(induction, less, title, together=True) for less in rough]
-    attempts += [_Phase(induction, lens, title, together) for together in (False, True)]
+    attempts += [
+        _Phase(induction, lens, title, together) for together in (False, True)[: 1 + induction.automaton.calls_coin]
+    ]
     while trap:
         escape = next((present for phase in attempts for present in trap if not phase.can_stay(present, trap)), None)
         if escape is None:
@@ -93,28 +96,32 @@ class _Phase:
 
     @cached_property
     def lines(self) -> list[AnyLine]:
-        flows = self.flows
-        fork = flows.before_coin() if self.together else None
-        if fork and self.induction.protocol.coin == "hidden":  # they part where the coin is called, or never
-            flows.solver.add(f"(or {flows.calls_coin(fork)} (<= {flows.count(fork, lambda end: end.is_late)} c))")
-        lines = [flows.line(fork) for _ in range(2 if fork else 1)]
-        for line in lines:
-            flows.solver.add(f"(<= {flows.count(line.last, lambda end: end.is_late)} c)")  # those have crashed
-            flows.solver.add(f"(> {flows.count(line.last, lambda end: not (end.has_output or end.is_late))} 0)")
+        fork = self.flows.before_coin() if self.together else None
+        lines = [self.flows.line(fork) for _ in range(2 if fork else 1)]
+        self.flows.solver.add(every(self._is_over_in_vain(line.last) for line in lines))
         return lines
 
     def can_stay(self, present: Present, trap: list[Present]) -> bool:
-        returns = [some(self._ends_in(line, end) for end in trap) for line in self.lines]
-        stays = every([self._are_just(present, self.flows.starts.__getitem__), *returns])
+        flows, fork = self.flows, self.lines[0].fork
+        stays = [self._are_just(present, flows.starts.__getitem__)]
+        stays += [self._ends_in(line.last, trap) for line in self.lines]
+        if fork and self.induction.protocol.coin == "hidden":  # they part where the coin is called, or never
+            stays.append(
+                some([flows.calls_coin(fork), every([self._is_over_in_vain(fork), self._ends_in(fork, trap)])])
+            )
         tails, heads = f"(not {self.lines[0].coin})", self.lines[-1].coin
         cases = [every([tails, heads])] if self.together else [tails, heads]
-        return all(self.flows.is_possible(every([stays, coins]), "not in a trap") for coins in cases)
+        return all(flows.is_possible(every([*stays, coins]), "not in a trap") for coins in cases)
 
-    def _ends_in(self, line: AnyLine, present: Present) -> str:
+    def _is_over_in_vain(self, at: Any) -> str:
+        crashed = self.flows.count(at, lambda end: end.is_late)
+        return f"(and (<= {crashed} c) (> {self.flows.count(at, lambda end: not (end.has_output or end.is_late))} 0))"
+
+    def _ends_in(self, at: Any, trap: list[Present]) -> str:
         def arriving(start: Location) -> str:
-            return self.flows.count(line.last, lambda end: end._replace(has_output=start.has_output) == start)
+            return self.flows.count(at, lambda end: end._replace(has_output=start.has_output) == start)
 
-        return self._are_just(present, arriving)
+        return some(self._are_just(present, arriving) for present in trap)
 
     def _are_just(self, present: Present, count: Callable[[Location], str]) -> str:
         starts = [start for start in self.flows.starts if not start.is_late]
