@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import shlex
 import tempfile
 from typing import NamedTuple
 
 from figures import megabytes, met, seconds, table
-from measure import Bench
+from measure import HERE, Bench
 
 
 class Target(NamedTuple):
@@ -28,9 +29,13 @@ TARGETS = (
     Target("check mac-rbc -n 101 -f 20 -p v=u", 3),
     Target("prove mac-rbc", 20),
     Target("prove mac-bac", 20),
+    Target("prove crusader", 20),
+    Target("prove hbbft-aba", 20),
+    Target("prove protocols/two_step.py", 10),
 )
 SWEEPS = (
     Target("bounds mac-rbc -f 1..2", 45),
+    Target("bounds mac-rbc-optimal -f 1..2", 120),
     Target("bounds mac-bac -f 1..2", 45),
     Target("tune mac-bac --over wait", 45),
     Target("audit", 120),
@@ -63,7 +68,7 @@ def classics(bench: Bench) -> str:
 def _against(bench: Bench, targets: tuple[Target, ...]) -> str:
     rows = []
     for command, most_seconds, most_bytes, expected in targets:
-        run = bench.byzcheck(command, expected)
+        run = bench.byzcheck(command.replace("protocols/", shlex.quote(f"{HERE}/protocols/")), expected)
         target = f"{most_seconds:g} s" + (f", {most_bytes / 1e9:g} GB" if most_bytes else "")
         is_met = run.verdict == expected and run.seconds <= most_seconds and run.peak <= (most_bytes or run.peak)
         outcome = "done" if run.verdict == "holds" and not command.startswith(("check", "prove")) else run.verdict

@@ -15,8 +15,10 @@ import psutil
 
 import commands
 import long_traces
+import release
 import scaling
 import side_by_side
+import suite
 from checker.files import write_atomically
 from checker.machine import core_count
 from measure import HERE, Bench
@@ -26,6 +28,8 @@ PAGE = HERE.parent / "docs" / "benchmarks.md"
 SECTIONS: dict[str, Callable[[Bench], str]] = {
     "peers": side_by_side.peers,
     "broken": side_by_side.broken,
+    "suite": suite.suite,
+    "release": release.release,
     "commands": commands.commands,
     "sweeps": commands.sweeps,
     "classics": commands.classics,

@@ -32,10 +32,10 @@ class Problem:
 
 
 _BOTH = (Entry("explicit"), Entry("z3"))
-_OVER_STORM = (Entry("explicit", 10, 10**9), Entry("z3"), Entry("auto", 30))
+_OVER_STORM = (Entry("explicit", 40, 10**9), Entry("z3"), Entry("auto", 30))
 _OVER_TLC = (*_BOTH, Entry("auto", 10))
 PROBLEMS = (
-    Problem("`v=u`, one phase", V_EQ_U, (7, 1), SPIN, (Entry("explicit", 2), Entry("z3"))),
+    Problem("`v=u`, one phase", V_EQ_U, (7, 1), SPIN, (Entry("explicit", 4), Entry("z3"))),
     Problem("`v=u`, one phase", V_EQ_U, (11, 2), STORM, _OVER_STORM, (5, 1)),
     Problem("`shrink`", SHRINK, (9, 1), TLC, _OVER_TLC, (7, 1)),
     Problem("`shrink`", SHRINK, (12, 2), TLC, _OVER_TLC, (7, 1)),
