@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from checker.budget import Budget
-from checker.commands.inquiry import Inquiry
+from checker.commands.inquiry import Inquiry, left_to_check
 from checker.commands.session import Session
 from checker.finding import UNFINISHED, Finding
 from checker.jobs.job import Answer
@@ -16,12 +16,19 @@ from checker.text import listed_names
 
 
 def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
-    """The named properties, or all that have no condition of their own."""
-    names = names or [name for name, claim in protocol.model.properties.items() if claim.assume is None]
-    names = listed_names(names, protocol.model.properties)
-    claims = [protocol.property_named(name) for name in dict.fromkeys(names or protocol.model.properties)]
+    """The named properties, or all that have no condition of their own and can be proved."""
+    known = protocol.model.properties
+    provable = [name for name in known if name not in left_to_check(protocol)]
+    names = listed_names(names, known) or [name for name in provable if known[name].assume is None] or provable
+    claims = [protocol.property_named(name) for name in dict.fromkeys(names)]
     claims.sort(key=lambda claim: claim.cost)
     return tuple(claim.name for claim in claims)
+
+
+def unasked(protocol: Protocol, names: Sequence[str]) -> list[str]:
+    """A sweep's answer can be too good where it leaves out a property that has no proof for every n."""
+    left_out = [name for name in left_to_check(protocol) if name not in names]
+    return [f"This leaves out {name}. `bounds -p {name}` checks it size by size." for name in left_out]
 
 
 @dataclass(frozen=True)

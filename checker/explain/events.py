@@ -10,7 +10,7 @@ from functools import cached_property
 from checker.explain.quantities import Comparison
 from checker.model.values import Message, Number, State, Value, show
 from checker.text import plain
-from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop, Step
+from checker.trace.steps import Ack, Calm, CatchUp, Coin, Crash, Deliver, Fire, Lead, Lie, Loop, Step, Tick
 
 
 @dataclass
@@ -24,11 +24,13 @@ class Event:
     causes: list[int] = field(default_factory=list)
     message: str = ""  # of a delivery or an ACK
     origin: int | None = None  # the step that broadcast that message
+    lasts_from: int | None = None  # of a lasting message, the first phase whose inbox has it
     contradicts: str = ""  # what the same faulty sender sent to another node instead
     is_harmless: bool = False  # a faulty node's message that a fault-free one could have sent as well
     reads: list[str] = field(default_factory=list)
     uses: list[int] = field(default_factory=list)  # the deliveries behind those reads
     sends: tuple[Message, ...] = ()
+    outputs: list[Value] = field(default_factory=list)
     changes: list[str] = field(default_factory=list)  # all that a rule did besides sending
     view: View | None = None  # the node afterwards, if its main thread changed
     moves_on: bool = False  # to the next phase
@@ -36,6 +38,7 @@ class Event:
     entered_by: int = 0  # the step that took its node into this phase
     counts: list[Comparison] = field(default_factory=list)
     coins: list[str] = field(default_factory=list)
+    flips: list[int] = field(default_factory=list)  # what its local coins showed
     numbers: list[tuple[Number, int]] = field(default_factory=list)  # sorted, each with its sender
     ranks: list[tuple[str, Number]] = field(default_factory=list)
 
@@ -50,6 +53,9 @@ class Event:
             count.subject: count for count in sorted(enough, key=lambda count: (not count.is_relative, count.target))
         }
         return [highest[subject] for subject in dict.fromkeys(count.subject for count in enough)]
+
+    def is_in_inbox_of(self, phase: int) -> bool:
+        return self.step.phase == phase if self.lasts_from is None else self.lasts_from <= phase
 
     @property
     def effects(self) -> list[str]:
@@ -74,6 +80,14 @@ class Event:
                 return f"the common coin shows {value}, and the adversary sees it"
             case Loop():
                 return "the loop starts here"
+            case Lead(view, node):
+                return f"node {node} leads view {view}"
+            case CatchUp(view, node):
+                return f"node {node} catches up with view {view}"
+            case Calm(view):
+                return f"the network is calm from view {view} on"
+            case Tick():
+                return "all is delivered, and the timers run out"
 
 
 @dataclass(frozen=True)

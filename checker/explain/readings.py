@@ -35,6 +35,7 @@ class Observed(ConcreteExecution):
         self.chosen: dict[str, str] = {}  # a subset's name: what it is chosen from
         self.picks: list[str] = []  # what choose returned
         self.positions: set[int] = set()  # of the inbox entries that it read
+        self.earlier: set[tuple[int, int]] = set()  # the same for earlier views, each with its view
         self.called_coin = False
         self.coins: list[str] = []
         self.counted: list[tuple[Number, int]] = []  # the numbers that it took, each with its sender
@@ -137,7 +138,7 @@ class Observed(ConcreteExecution):
 
     def local_coin(self) -> int:
         value = super().local_coin()
-        self.facts[f"local coin {len(self.picks)}"] = f"local coin {value}"
+        self.facts[f"local coin {len(self.flips)}"] = f"local coin {value}"
         self.coins.append(f"its own coin shows {value}")
         return value
 

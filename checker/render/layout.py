@@ -6,10 +6,11 @@ import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from checker.explain.causes.stuck import main_waits
 from checker.explain.events import Event
 from checker.explain.timeline import Section, Timeline
 from checker.text import plain
-from checker.trace.steps import Ack, Coin, Crash, Deliver, Fire, Lie, Loop
+from checker.trace.steps import Ack, CatchUp, Coin, Crash, Deliver, Fire, Lie, Loop
 
 LINE = 13  # the height of a line of text, in pixels
 CHARACTER = 6.7  # the width of a character of the 11 px monospace font, rounded up
@@ -88,10 +89,9 @@ def lay_out(timeline: Timeline, section: Section, grid: Grid) -> Layout:
             free[event.node] = after_box[event.node] = box.bottom
         layout.boxes[event.number] = box
     bottom = max(free.values())
-    for node, waits in timeline.waits.items():
-        if waits:
-            texts = [f"STUCK in {waits[0].rule}", f"until {waits[0].condition}"]
-            layout.verdicts[node] = Box(bottom + 2 * _GAP, grid.fit(texts))
+    for node, wait in main_waits(timeline).items():
+        texts = [f"STUCK in {wait.rule}", f"until {wait.condition}"]
+        layout.verdicts[node] = Box(bottom + 2 * _GAP, grid.fit(texts))
     layout.height = max([bottom, *(box.bottom for box in layout.verdicts.values())]) + 2 * _GAP
     return layout
 
@@ -104,6 +104,8 @@ def _label(event: Event, grid: Grid) -> list[str]:
             return [event.message + f" from {sender}" * (grid.n - grid.correct > 1)] + ["equivocation"] * bool(
                 event.contradicts
             )
+        case CatchUp(phase=view):
+            return [f"catches up with view {view}"]
         case Crash():
             return ["CRASHES"]
         case _:
@@ -114,5 +116,6 @@ def _label(event: Event, grid: Grid) -> list[str]:
 def _banner(event: Event) -> str:
     if isinstance(event.step, Coin):
         return f"phase {event.step.phase}: the coin shows {event.step.value}"
-    assert isinstance(event.step, Loop)
+    if not isinstance(event.step, Loop):
+        return event.sentence
     return f"the loop starts here (step {event.number}, phase {event.step.phase})"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from checker.model.history import History, Violation, name_nodes
 from checker.model.properties.base import Property
@@ -28,8 +28,11 @@ class Progress(Property):
         return _stuck(world, phase, world.survivors)
 
 
+@dataclass(frozen=True)
 class Game(Property):
     """What the adversary can do depends on when it learns a coin, so it matters whether phases overlap."""
+
+    is_fallback: bool = field(default=False, kw_only=True)  # a limit was reached, so a round-rigid pass will do
 
 
 class Termination(Game):
@@ -90,6 +93,6 @@ def _stuck(world: History, phase: int, among: Iterable[int]) -> Violation | None
     waiting = tuple(node for node in among if world.part(phase, node).states and not world.part(phase, node).leave)
     if not waiting or not world.is_at_rest(phase):
         return None
-    cause = "every fault-free message is delivered, and no rule can fire"
+    cause = f"every fault-free message is delivered, and no rule {'must' if world.has_optional_rules else 'can'} fire"
     when = f"In {world.phase_word} {phase}"
     return Violation(f"{when}, {name_nodes(waiting)} can never finish: {cause}.", phase, waiting, stuck=True)

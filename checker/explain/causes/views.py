@@ -1,0 +1,170 @@
+"""A run with views, told view by view: who led, who voted for what and on which certificate, and what was kept."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+from checker.explain.causes.cause import Cause, agreeing, arrivals_behind, heard, joined, rule_of, strongest, who
+from checker.explain.events import Event, fields
+from checker.explain.quantities import Comparison
+from checker.explain.timeline import Timeline
+from checker.explain.views import FROM_THE_LEADER, OF_VIEW
+from checker.model.values import State, show
+from checker.model.views import kept_fields
+from checker.trace.steps import Calm, Crash, Fire, Lead
+
+
+def view_by_view(timeline: Timeline) -> Cause:
+    cause = Cause()
+    by_view = sorted(timeline.events, key=lambda event: event.step.phase)
+    calm = next((event.step.phase for event in by_view if isinstance(event.step, Calm)), None)
+    last_read = _last_readers(timeline)
+    is_stuck = timeline.violation.stuck  # then a vote matters although nobody counts it
+    for view, group in itertools.groupby(by_view, lambda event: event.step.phase):
+        events = list(group)
+        cause.support.update(event.number for event in events if isinstance(event.step, Lead | Calm | Crash))
+        leader = next((event.step.node for event in events if isinstance(event.step, Lead)), None)
+        if leader is None:
+            continue
+        fires = [event for event in events if isinstance(event.step, Fire)]
+        votes = [vote for vote in _votes(fires) if is_stuck or vote.number in last_read]
+        for_later = (event for event in fires if last_read.get(event.number, view) > view)
+        told = {event.number: event for event in (*_proposals(timeline, votes), *votes, *for_later)}
+        crashed = [event.step.node for event in events if isinstance(event.step, Crash)]
+        clauses = [
+            *_sends(timeline, cause, told.values()),
+            *(_kept(timeline, cause, fires) if view + 1 < timeline.end.phases else ()),
+            *_outputs(timeline, cause, fires),
+            *([agreeing(crashed, "crashes", "crash")] if crashed else ()),
+        ]
+        kind = "calm view" if calm is not None and view >= calm else "view"
+        deeds = "; ".join(clauses) or _idle_leader(timeline, cause, [event for event in fires if event.node == leader])
+        cause.sentences.append(f"in {kind} {view}, led by {who(timeline, [leader])}, {deeds}")
+    cause.apart = len(cause.sentences)
+    return cause
+
+
+def _idle_leader(timeline: Timeline, cause: Cause, own: list[Event]) -> str:
+    """What the leader made of the messages, if it read any."""
+    rules = timeline.instance.model.rules
+    for event in reversed(own):
+        if event.quorums and not event.sends and not event.moves_on and not rules[rule_of(event)].is_timeout:
+            cause.point_at(timeline, event)
+            return f"the leader runs {rule_of(event)} on {_grounds(timeline, event)}, and sends nothing"
+    return "no node follows the leader"
+
+
+def _last_readers(timeline: Timeline) -> dict[int | None, int]:
+    """For each step whose message some rule reads, the last view in which one does."""
+    fires = sorted((event for event in timeline.events if event.uses), key=lambda event: event.step.phase)
+    return {timeline.events[arrival - 1].origin: event.step.phase for event in fires for arrival in event.uses}
+
+
+def _from_the_leader(event: Event) -> list[Comparison]:
+    return [count for count in event.counts if FROM_THE_LEADER in count.subject and count.is_true]
+
+
+def _votes(fires: list[Event]) -> list[Event]:
+    """Each node's first answer to the leader."""
+    votes: dict[int | None, Event] = {}
+    for event in fires:
+        if event.sends and _from_the_leader(event):
+            votes.setdefault(event.node, event)
+    return list(votes.values())
+
+
+def _proposals(timeline: Timeline, votes: list[Event]) -> Iterator[Event]:
+    """The steps in which a fault-free leader sent what the votes answer."""
+    for vote in votes:
+        for arrival in arrivals_behind(timeline, vote.uses, _from_the_leader(vote)[0]):
+            if arrival.origin and timeline.events[arrival.origin - 1].node in _from_the_leader(vote)[0].tally.members:
+                yield timeline.events[arrival.origin - 1]
+
+
+def _sends(timeline: Timeline, cause: Cause, events: Iterable[Event]) -> Iterator[str]:
+    """Each with its certificates, and with what its node had brought into the view."""
+    groups: dict[tuple[str, str, str], list[Event]] = {}
+    for event in events:
+        cause.point_at(timeline, event)
+        is_timeout = timeline.instance.model.rules[rule_of(event)].is_timeout
+        grounds = "a timeout" if is_timeout else _grounds(timeline, event)
+        holding = _carried(timeline, _state_before(timeline, event))
+        groups.setdefault((", ".join(map(show, event.sends)), grounds, holding), []).append(event)
+    for (sends, grounds, holding), alike in groups.items():
+        sentence = f"{agreeing(sorted(_nodes(alike)), 'sends', 'send')} {sends}" + f" on {grounds}" * bool(grounds)
+        yield sentence + f" (holding {holding})" * bool(holding)
+
+
+def _grounds(timeline: Timeline, event: Event) -> str:
+    """Two of its certificates, each of another kind of message. Those of earlier views come first."""
+    quorums = [count for count in event.quorums if FROM_THE_LEADER not in count.subject]
+    by_kind: dict[frozenset[type], Comparison] = {}
+    for count in sorted(quorums, key=lambda count: OF_VIEW not in count.subject):
+        by_kind.setdefault(frozenset(count.tally.kinds), count)
+    return joined([_briefly(timeline, count) for count in by_kind.values()][:2])
+
+
+def _briefly(timeline: Timeline, count: Comparison) -> str:
+    """A count of any of several messages is named by their class."""
+    if " or " not in count.tally.words:
+        return heard(timeline, count)
+    kinds = " or ".join(sorted(kind.__name__ for kind in count.tally.kinds))
+    return f"{kinds} from {who(timeline, count.tally.members)}"
+
+
+def _kept(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[str]:
+    """What the nodes take into later views, such as locks, where that has changed."""
+    changes: dict[int | None, dict[str, str]] = {}
+    for event in fires:
+        if event.view:
+            before = fields(_state_before(timeline, event))
+            now = _kept_fields(timeline, event.view.state)
+            if new := {name: value for name, value in now.items() if before[name] != value}:
+                changes.setdefault(event.node, {}).update(new)
+                cause.point_at(timeline, event)
+    for text, nodes in _alike((node, _listed(new)) for node, new in changes.items()).items():
+        yield f"{agreeing(nodes, 'sets', 'set')} {text}"
+
+
+def _outputs(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[str]:
+    for event in fires:
+        for value in event.outputs:
+            cause.point_at(timeline, event)
+            quorum = strongest(timeline, event)
+            yield f"node {event.node} outputs {show(value)}" + (f" on {heard(timeline, quorum)}" if quorum else "")
+
+
+def _state_before(timeline: Timeline, event: Event) -> State:
+    earlier = (each.view for each in reversed(timeline.events[: event.number - 1]) if each.node == event.node)
+    assert event.node is not None
+    return next(filter(None, earlier), timeline.start[event.node]).state
+
+
+def _kept_fields(timeline: Timeline, state: State) -> dict[str, str]:
+    kept = kept_fields(timeline.instance.model, state)
+    return {name: value for name, value in fields(state).items() if name in kept}
+
+
+def _carried(timeline: Timeline, state: State) -> str:
+    """The fields that cross views, but for those that no node has changed."""
+    firsts = [fields(start.state) for start in timeline.start.values()]
+    own = _kept_fields(timeline, state).items()
+    return _listed({name: value for name, value in own if any(first[name] != value for first in firsts)})
+
+
+def _listed(values: dict[str, str]) -> str:
+    shared = {value: [name for name in values if values[name] == value] for value in values.values()}
+    return ", ".join(f"{'='.join(names)}={value}" for value, names in shared.items())
+
+
+def _alike(pairs: Iterable[tuple[int | None, str]]) -> dict[str, list[int]]:
+    groups: dict[str, list[int]] = {}
+    for node, text in pairs:
+        assert node is not None
+        groups.setdefault(text, []).append(node)
+    return groups
+
+
+def _nodes(events: list[Event]) -> list[int]:
+    return [event.node for event in events if event.node is not None]
