@@ -1,6 +1,7 @@
 """A violation opens with its cause, which is worked out from the run."""
 
 import re
+from unittest import mock
 
 import pytest
 from hypothesis import given
@@ -131,11 +132,12 @@ def test_a_failure_to_explain_does_not_hide_the_violation(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:generated")
-@quick(8)
-@given(st.booleans().flatmap(models))
-def test_generated_protocols_get_a_cause(model):
-    findings = checker.check(model, 3, 1, engine="explicit", phases=2, faulty=1).properties.values()
-    for found in findings:
+@quick(12)
+@given(st.booleans().flatmap(models), st.sampled_from(["byzantine", "crash"]))
+def test_generated_protocols_get_a_cause(model, adversary):
+    with mock.patch("checker.engines.search.engine._LAST_RESORT_STATES", 100):  # it takes minutes, and adds few runs
+        result = checker.check(model, 3, 1, engine="explicit", phases=2, faulty=1, adversary=adversary)
+    for found in result.properties.values():
         if found.counterexample and any(isinstance(s, Fire) for run in found.counterexample.path.runs() for s in run):
             assert found.why.endswith(".")
             assert "could not work" not in found.why
