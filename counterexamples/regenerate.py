@@ -33,6 +33,9 @@ check bracha -n 5 -f 1 -p agreement --set echo_quorum=ceil((n+f)/2)
 check ben-or -n 5 -f 1 -p agreement
 check mmr -n 4 -f 1 -p binding -p termination
 check dolev -n 5 -f 1 -p shrink
+check tendermint -n 4 -f 1 -p agreement --set lock=false
+check tendermint -n 4 -f 1 -p liveness --set valid_value=false
+check minimmit -n 5 -f 1 -p progress
 """
 
 

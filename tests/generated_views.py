@@ -227,6 +227,11 @@ _PROBES = [
 ]
 
 
+def protocol_with(probe="False", probe_step=1, **chosen):
+    parts = {part: options[chosen.get(part, 0)] for part, options in PARTS.items()}
+    return SKELETON.format(**parts, probe=probe, probe_step=probe_step)
+
+
 @st.composite
 def view_protocols(draw):
     """The source of one. Its rule `probe` outputs C in some state, which lets a property ask about that state."""
@@ -238,5 +243,4 @@ def view_protocols(draw):
     )
     probe = " and ".join(f"{sign}({test})" for sign, test in tests)
     probe += draw(st.sampled_from(["", " and me.lock == v", f" and {_POLKA}"]))
-    parts = {part: options[chosen.get(part, 0)] for part, options in PARTS.items()}
-    return SKELETON.format(**parts, probe=probe, probe_step=draw(st.integers(1, 3)))
+    return protocol_with(probe, draw(st.integers(1, 3)), **chosen)

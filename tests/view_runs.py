@@ -145,7 +145,7 @@ def random_run(instance, rough, random):
 def violated(worlds, names):
     """Those of the properties that some of the worlds violate."""
     found, judged = set(), set()
-    for world in worlds:
+    for world in worlds if names else ():
         claims, outputs = world.instance.model.properties, frozenset().union(*world.outputs.values())
         for name in set(names) - found:
             if (claims[name].needs_rest or outputs not in judged) and claims[name].violation(world):

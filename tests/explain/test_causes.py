@@ -51,9 +51,10 @@ def test_the_cause_names_what_matters(name, phrases):
 def test_every_story_opens_with_a_short_cause_and_few_steps(file):
     timeline = runs.timeline_of(read(file))
     text = "\n".join(line.text for line in story_lines(timeline))
-    assert 1 < len(cause_of(timeline).sentences) <= 3
+    views = cause_of(timeline).apart  # each has a sentence of its own
+    assert 1 < len(cause_of(timeline).sentences) <= 3 + views
     assert text.index("Why:") < text.index("Found:")
-    assert len(re.findall(r"^ *\d+ [\d|<=]", text, re.MULTILINE)) <= 20
+    assert len(re.findall(r"^ *\d+ [\d|<=]", text, re.MULTILINE)) <= max(20, 12 * views)
 
 
 def test_the_words_are_the_models_own():

@@ -1,0 +1,230 @@
+"""Each model here breaks agreement in a way that a slightly wrong proof for any number of views would miss.
+
+With one node and no fault, the run is plain to see. A proof is tried first, so `violated` means that it has failed.
+"""
+
+import pytest
+import z3
+
+import checker
+from checker.reference.replay import replay
+from checker.trace.steps import CatchUp, Lead
+from support import edited, verdicts
+from view_models import rules, view_model
+
+A_ONCE = 'require(me.one == NEVER); output("A"); me = replace(me, one=inbox.view)'
+MARK = "require(NEVER < me.one < inbox.view and me.two == NEVER); me = replace(me, two=inbox.view)"
+
+
+def agreement(model, n=1, f=0, **options):
+    return checker.check(model, n, f, properties="agreement", out=None, **options).properties["agreement"]
+
+
+def views_of(finding):
+    assert finding.verdict == "violated"
+    assert replay(finding.counterexample).violation
+    return sum(isinstance(step, Lead) for step in finding.counterexample.path.steps)
+
+
+TRAPS = {
+    "a stamp of the pivot in a message": (
+        2,
+        A_ONCE,
+        'require(NEVER < me.one < inbox.view); broadcast(M("x", me.one))',
+        'require(has(inbox, M("x", k)) and k == me.one); output("B")',
+    ),
+    "a later view's own stamp, read from a still later one": (
+        3,
+        A_ONCE,
+        'require(NEVER < me.one < inbox.view); broadcast(M("x", inbox.view))',
+        'require(has(inbox.of(k), M("x", k))); output("B")',
+    ),
+    "a stamp below that of its later view": (
+        4,
+        A_ONCE,
+        MARK,
+        'require(NEVER < me.two < inbox.view); broadcast(M("x", me.two))',
+        'require(has(inbox.of(k), M("x", k.earlier))); output("B")',
+    ),
+    "the pivot is the first view": (
+        2,
+        'require(inbox.view.is_first); output("A")',
+        'require(k.is_first); output("B")',
+    ),
+    "the pivot is not the first view": (2, 'require(k.is_first); output(choose("AB"))'),
+    "two views before the pivot differ": (3, 'require(NEVER < k < choose_view()); output(choose("AB"))'),
+    "two views after the pivot differ": (4, A_ONCE, MARK, 'require(NEVER < me.two < k); output("B")'),
+    "a certificate from before the pivot": (
+        2,
+        'broadcast(M("x"))',
+        'require(has(inbox.of(k), M("x"))); output(choose("AB"))',
+    ),
+    "a node falls behind between two steps": (
+        2,
+        'require(me.kept == 0); output("A"); me = replace(me, kept=1, step=1)',
+        "require(me.step == 1); me = replace(me, kept=2, step=2)",
+        'require(me.step == 0 and me.kept == 1); output("B")',
+    ),
+    "only the later value comes first": (
+        2,
+        'require(me.one == NEVER); output("B"); me = replace(me, one=inbox.view)',
+        'require(NEVER < me.one < inbox.view); output("A")',
+    ),
+    "only a third value conflicts": (
+        2,
+        "require(me.kept == 0); v = choose('ABC'); output(v); me = replace(me, kept=v, one=inbox.view)",
+        'require(me.kept == "C" and me.one < inbox.view); output("B")',
+    ),
+    "an upper bound on an earlier view": (
+        2,
+        'require(me.one == NEVER); output("A"); broadcast(M("x")); me = replace(me, one=inbox.view)',
+        'require(NEVER < me.one < inbox.view and not has(inbox.of(me.one), M("x"))); output("B")',
+    ),
+    "no view lies between": (
+        2,
+        A_ONCE,
+        'require(NEVER < me.one < inbox.view and inbox.in_every_view_after(me.one, M("x"), at_least=9)); output("B")',
+    ),
+    "some view lies between": (
+        3,
+        A_ONCE,
+        'require(me.one != NEVER and not inbox.in_every_view_after(me.one, M("x"), at_least=1)); output("B")',
+    ),
+    "the leader of a view after the pivot": (
+        3,
+        A_ONCE,
+        'require(NEVER < me.one < inbox.view and has_role("leader")); broadcast(M("x"))',
+        'require(inbox.of(k).sent_by("leader", M("x"))); output("B")',
+    ),
+}
+
+
+@pytest.mark.parametrize("trap", TRAPS)
+def test_the_proof_fails_and_the_run_has_the_fewest_views(trap):
+    views, *bodies = TRAPS[trap]
+    assert views_of(agreement(rules(*bodies))) == views
+
+
+def test_a_node_may_do_nothing_in_a_view():
+    """Leaving by a rule locks. Only a node that catches up keeps its freedom."""
+    model = view_model("""
+        @model.rule
+        def decide(me, inbox, p):
+            require(me.kept == 0)
+            output("A" if inbox.view.is_first else "B")
+            return replace(me, kept=1)
+
+        @model.rule
+        def move_on(me, inbox, p):
+            require(me.kept == 1)
+            return next_view(me)
+
+        model.timeout = lambda rule: rule  # leaves out the usual way to the next view
+    """)
+    assert agreement(model).verdict == "holds"
+    finding = agreement(model, n=2)
+    assert views_of(finding) == 2
+    assert any(isinstance(step, CatchUp) for step in finding.counterexample.path.steps)
+
+
+def test_a_message_cannot_justify_itself():
+    echoes = [f'require(inbox.senders(M("{a}")).size > p.f); broadcast(M("{b}"))' for a, b in ("xy", "yx")]
+    decisions = ['output("A")', 'require(inbox.senders(M("x")).size > p.f); output("B")']
+    assert checker.prove(rules(*echoes, *decisions), out=None)
+    assert not checker.prove(rules(*echoes, *decisions, 'broadcast(M("y"))'), out=None)
+
+
+@pytest.mark.slow
+def test_two_values_can_hide_what_three_show():
+    """This Minimmit counts the votes for one other value at a time."""
+    one_rival = (
+        "*(Notarize(w) for w in VALUES if w != me.notarized))",
+        "Notarize(choose([w for w in VALUES if w != me.notarized])))",
+    )
+    two = edited("minimmit", one_rival, ('("A", "B", "C")', '("A", "B")'))
+    assert "with 2 values" in checker.prove(two, properties="progress", out=None).properties["progress"].scope
+    assert checker.prove(two, properties="progress", out=None)
+    assert checker.prove(edited("minimmit", one_rival), properties="progress", out=None).verdict == "violated"
+
+
+def test_agreement_without_a_decision_is_vacuous():
+    never = agreement(rules('require(inbox.senders(M("x")).size > p.f); output(choose("AB"))'), 4, 1)
+    assert (never.verdict, bool(never.vacuous)) == ("holds", True)
+    assert not agreement(rules('output("A")'), 4, 1).vacuous
+
+
+def test_unknown_is_no_proof(monkeypatch):
+    real = z3.Solver.check
+    monkeypatch.setattr(z3.Solver, "check", lambda *given: z3.unknown if (found := real(*given)) == z3.unsat else found)
+    assert set(verdicts(checker.check("simplex", out=None)).values()) == {"inconclusive"}
+
+
+@pytest.mark.slow
+def test_paxos_rests_on_its_leader():
+    twice = edited("paxos", ("not me.has_proposed and ", ""))
+    assert views_of(agreement(twice, 3, 1)) == 2
+    assert agreement("paxos", 3, 1, adversary="byzantine").verdict == "violated"
+
+
+def test_liveness_rests_on_the_leader():
+    idle = edited("simplex", ("    broadcast(Propose(v, parent))\n", ""))
+    assert checker.check(idle, 2, 0, properties="liveness", out=None).verdict == "violated"
+
+
+def test_a_failed_proof_without_a_run_is_inconclusive():
+    model = rules(
+        "require(me.step == 0 and me.kept < 6); me = replace(me, step=1, kept=me.kept + 1)",
+        'require(me.kept == 6); output(choose("AB"))',
+    )
+    doubt, bounded = agreement(model), agreement(model, phases=5)
+    assert (doubt.verdict, "5 views show no violation" in doubt.reason) == ("inconclusive", True)
+    assert (bounded.verdict, bounded.narrowed, "the first 5 views" in bounded.scope) == ("holds", True, True)
+    assert views_of(agreement(model, phases=6)) == 6
+
+
+def test_an_exception_in_a_later_view_is_reported():
+    with pytest.raises(checker.ByzcheckError, match=r"(?s)raised ZeroDivisionError.*leads view 2"):
+        agreement(rules('output("A")', "require(NEVER < k < choose_view()); 1 // 0"))
+
+
+def test_validity_reads_the_inputs():
+    body = """
+        @model.rule
+        def send(me, inbox, p):
+            broadcast(M(me.kept))
+            return me
+
+        @model.handler
+        def decide(inbox, p):
+            v = choose("AB")
+            require(inbox.of(choose_view()).senders(M(v)).size >= p.enough)
+            output(v)
+
+        @model.always("validity")
+        def validity(run):
+            return run.outputs <= run.inputs
+    """
+    model = view_model(body, inputs='"AB"', start="lambda v: Node(kept=v)", parameters='{"enough": "f+1"}')
+    assert checker.prove(model, properties="validity", out=None)
+    assert checker.prove(model, properties="validity", settings={"enough": "f"}, out=None).verdict == "violated"
+
+
+def test_an_optional_rule_does_not_make_progress():
+    def verdict(optional):
+        body = f"""
+            @model.rule(optional={optional})
+            def move_on(me, inbox, p):
+                return next_view(me)
+
+            model.progress()
+            model.timeout = lambda rule: rule  # leaves out the usual way to the next view
+        """
+        return checker.prove(view_model(body), properties="progress", out=None).verdict
+
+    assert (verdict(False), verdict(True)) == ("holds", "violated")
+
+
+@pytest.mark.slow
+def test_a_crash_beside_a_liar_takes_a_quorum_away():
+    assert verdicts(checker.prove("simplex", crashes=1, out=None)) == {"agreement": "holds", "progress": "violated"}
+    assert checker.check("simplex", 4, 1, properties="liveness", crashes=1, out=None).verdict == "violated"
