@@ -83,6 +83,7 @@ class Recorder:
         event.node, event.message = step.receiver, plain(show(step.message))
         if self.world.is_lasting(step.message) and isinstance(step, Deliver):
             step = dataclasses.replace(step, phase=self.world.broadcasts(step.phase, step.sender)[step.message])
+        event.lasts_from = step.phase if self.world.is_lasting(step.message) else None
         self.arrivals.setdefault((step.phase, step.receiver), []).append(event.number)
         if self.world.instance.model.lasting:
             self.arrived += ((step.receiver, step.phase, event.number, self.world.is_lasting(step.message)),)
@@ -111,7 +112,7 @@ class Recorder:
         event.uses = [self.arrivals[phase, node][position] for position in sorted(observed.positions)]
         event.uses += [self.arrivals[view, node][position] for view, position in sorted(observed.earlier)]
         event.causes += [self.tosses[phase]] if observed.called_coin else []
-        event.counts, event.coins = observed.comparisons, observed.coins
+        event.counts, event.coins, event.flips = observed.comparisons, observed.coins, observed.flips
         event.numbers, event.ranks = observed.counted, observed.ranks
         self.last_rule[phase, node] = event.number
         if not rule.is_handler:

@@ -10,7 +10,7 @@ from typing import Any
 
 from checker.explain.causes.choice import cause_of
 from checker.explain.events import Event, View, fields
-from checker.explain.gist import gist
+from checker.explain.gist import gist, sections_shown
 from checker.explain.timeline import Section, Timeline
 from checker.render import plot
 from checker.render.diagram import HEAD_HEIGHT, Diagram
@@ -19,6 +19,7 @@ from checker.render.story import round_summary
 from checker.trace.steps import Ack, Deliver, Lie
 
 _PLOT_WIDTH = 436
+_MOST_BRANCHES_LISTED = 7
 
 
 def page(timeline: Timeline) -> str:
@@ -55,13 +56,16 @@ def _diagram(timeline: Timeline, kept: set[int] | None) -> Iterator[Markup]:
     width = diagram.grid.width
     legend, height = diagram.legend()
     yield tag("div", _picture(legend, width, height), _picture(diagram.heads(), width, HEAD_HEIGHT), class_="heads")
-    for section in timeline.sections:
+    sections, folded = sections_shown(timeline, kept)
+    for section in sections:
         if section.title:
             yield tag("h3", section.title)
         drawing, height = diagram.section(section)
         yield _picture(drawing, width, height)
         if section.ending:
             yield tag("p", section.ending, class_="ending", data_after=section.last)
+    if folded:
+        yield tag("p", folded, class_="ending")
 
 
 def _picture(drawing: Content, width: int, height: int) -> Markup:
@@ -83,7 +87,10 @@ def _explanation(timeline: Timeline) -> Iterator[Markup]:
         yield tag("section", tag("h2", "The fault-free nodes' values"), picture, exact, id="plot")
     if len(timeline.sections) > 1:
         rows = (tag("li", _outline(section)) for section in timeline.sections[1:])
-        yield tag("section", tag("h2", "The adversary's plan"), tag("ul", rows), id="branches")
+        plan = tag("ul", rows)
+        if len(timeline.sections) > _MOST_BRANCHES_LISTED:
+            plan = tag("details", tag("summary", f"{len(timeline.sections) - 1} continuations"), plan)
+        yield tag("section", tag("h2", "The adversary's plan"), plan, id="branches")
 
 
 def _outline(section: Section) -> Iterator[Content]:
@@ -111,6 +118,7 @@ def _step(event: Event, section: Section) -> dict[str, Any]:
     data = {"previous": event.previous, "phase": step.phase, "node": event.node, "sentence": event.sentence}
     if isinstance(step, Deliver | Lie):
         data |= {"sender": step.sender, "message": event.message}
+        data |= {} if event.lasts_from is None else {"lastsFrom": event.lasts_from}
     optional = {
         "routine": isinstance(step, Deliver | Lie | Ack),
         "section": section.title,
