@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import gc
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,8 +21,10 @@ from checker.errors import OutOfBudget, OutOfTime, Undecided, described
 from checker.files import check_writable
 from checker.finding import UNFINISHED, Finding, Report, RuleRaises
 from checker.model.properties import Game, Property
+from checker.reference.replay import replay
+from checker.reference.shrink import shrink
 from checker.scope import scope, scope_of_run
-from checker.trace.steps import EXCEPTION
+from checker.trace.steps import EXCEPTION, Trace
 from checker.trace.store import save_or_warn, try_to_save
 
 T = TypeVar("T")
@@ -86,6 +90,11 @@ def refuse_if_raising(finding: Finding, out: Path | None) -> None:
         raise RuleRaises(finding, f"The run is saved in {path}" if path else problem)
 
 
+def _shrunk(trace: Trace, inquiry: Inquiry) -> tuple[Trace, str]:
+    shorter = shrink(trace, inquiry.budget)
+    return shorter, replay(shorter).reason
+
+
 class Session:
     """Some properties of an inquiry, taking turns at the time limit.
 
@@ -144,8 +153,16 @@ class Session:
         budget.progress.begin(name)
         budget.progress.replayed.clear()
         self.limits.pop(name, None)
+
+        def decide(inquiry: Inquiry) -> Finding:
+            found = inquiry.decide(claim)
+            is_shrinking = any(trace is found.counterexample for trace, _ in budget.progress.replayed)
+            if found.may_widen or (is_shrinking and seconds < math.inf):  # the end of the turn may have cut it short
+                budget.check_time()
+            return found
+
         try:
-            finding = self._turn(seconds, lambda inquiry: inquiry.decide(claim))
+            finding = self._turn(seconds, decide)
         except (Undecided, OutOfBudget) as doubt:
             covered = (
                 f"no violation in {budget.progress.states:,} states" if budget.progress.states else "nothing settled"
@@ -195,6 +212,9 @@ class Session:
         """The counterexample that was being shrunk when the time ran out."""
         for trace, sentence in self.budget.progress.replayed:
             if trace.property in (name, EXCEPTION):
+                if not self.budget.why_stop():  # only its turn is over
+                    with suppress(Undecided, OutOfBudget):
+                        trace, sentence = self._turn((self.budget.seconds_left() or 0) / 2, partial(_shrunk, trace))
                 where = scope_of_run(trace.instance)
                 return Finding("violated", where, sentence, "reference", counterexample=trace)
         return None

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -129,6 +130,30 @@ def test_a_round_rigid_pass_gives_way_to_a_later_violation(monkeypatch):
     monkeypatch.setattr(Check, "decide", decide_in_second_turn)
     assert verdicts(checker.check("mmr", properties="binding", timeout=20)) == {"binding": "violated"}
     assert turns == [False, True, False]
+
+
+def test_a_search_for_an_overlap_that_ends_with_its_turn_gets_another(monkeypatch):
+    checker.check("mmr", properties="binding")  # loads the engines
+    decide, turns = Check.decide, []
+
+    def give_up_once(inquiry, claim):
+        turns.append(claim.is_fallback)
+        if len(turns) > 1 and not claim.is_fallback:
+            return decide(inquiry, claim)
+        if not claim.is_fallback:
+            inquiry.budget.limits = replace(inquiry.budget.limits, deadline=0.0)  # the turn is over
+        return Finding("holds", "round-rigid", narrowed=True, caveat="is narrow", may_widen=not claim.is_fallback)
+
+    monkeypatch.setattr(Check, "decide", give_up_once)
+    assert verdicts(checker.check("mmr", properties="binding", timeout=PATIENCE)) == {"binding": "violated"}
+
+
+def test_shrinking_goes_on_after_a_short_turn(monkeypatch):
+    short = checker.check("mmr", properties="binding").properties["binding"].counterexample
+    possible_part, stalls = shrink._possible_part, [endless(LOOP)]
+    monkeypatch.setattr(shrink, "_possible_part", lambda *given: stalls.pop()() if stalls else possible_part(*given))
+    found = checker.check("mmr", properties="binding", timeout=30).properties["binding"]
+    assert len(found.counterexample.path) == len(short.path)
 
 
 def test_a_violation_that_is_not_shrunk_in_time_is_reported(monkeypatch):

@@ -40,7 +40,7 @@ def gallery(name):
         ("mac-rbc-validity-n6-f1-echo-f", ["from faulty node 5 alone", "(echo = f)"]),
         ("ben-or-agreement-n5-f1", ["does not bind the others to 0", "its own coin shows 1"]),
         ("mac-bac-validity-n7-f1-distinct-false", ["counts 5 values from node 6 alone"]),
-        ("dolev-shrink-n5-f1", ["faulty node 4 sends 0 to node 0 and 2 to node 1"]),
+        ("dolev-shrink-n5-f1", ["faulty node 4 sends -1 to node 0 and 2 to node 1"]),
     ],
 )
 def test_the_cause_names_what_matters(name, phrases):
