@@ -25,6 +25,7 @@ lower-bounds:
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/views.py
 
 gallery: .venv/installed
 	$(BIN)/python counterexamples/regenerate.py

@@ -41,9 +41,14 @@ class Searcher:
         self.loose = Paths(Node(self.listing, budget, any_proposal=True))
         self.exact = Paths(Node(self.listing, budget, any_proposal=False))
         self._has_liars = sizes.faulty > 0 if isinstance(sizes, Instance) else protocol.faulty != "0"
+        self._has_one_view = not any(
+            way.leaves for way in self.listing.all_ways()
+        )  # the proof takes later ones as given
 
     def settle(self, question: Question, views: int | None) -> Trace | None:
         """A run, or None if there is none in that many views. None is any number."""
+        if self._has_one_view:
+            return self._within(question, 1)
         if views is not None:
             return self._within(question, views)
         if question.is_impossible(self.loose):
@@ -55,10 +60,12 @@ class Searcher:
             return None
         if trace := self._within(question, MOST_VIEWS):
             return trace
-        hint = f"--phases {MOST_VIEWS} gives that as a verdict"
+        hint = f"--phases {MOST_VIEWS} gives that as a verdict, and a larger number may find a run"
         raise Undecided(f"the proof for any number of views failed, but {MOST_VIEWS} views show no violation; {hint}")
 
     def is_impossible(self, question: Question) -> bool:
+        if self._has_one_view:
+            return question.runs(self.loose, 1) is None or question.runs(self.exact, 1) is None
         return question.is_impossible(self.loose) or question.is_impossible(self.exact)
 
     def _within(self, question: Question, views: int) -> Trace | None:

@@ -228,3 +228,17 @@ def test_an_optional_rule_does_not_make_progress():
 def test_a_crash_beside_a_liar_takes_a_quorum_away():
     assert verdicts(checker.prove("simplex", crashes=1, out=None)) == {"agreement": "holds", "progress": "violated"}
     assert checker.check("simplex", 4, 1, properties="liveness", crashes=1, out=None).verdict == "violated"
+
+
+def test_a_protocol_that_never_leaves_the_first_view_has_no_other():
+    once = """
+        @model.rule
+        def decide(me, inbox, p):
+            require(me.step == 0)
+            output(choose("AB"))
+            return replace(me, step=1)
+    """
+    stays = view_model(once + "\n        model.timeout = lambda rule: rule  # leaves out the way to the next view\n")
+    assert "any number of views" in agreement(stays).scope
+    assert views_of(agreement(stays, n=2)) == 1
+    assert views_of(agreement(view_model(once))) == 2
