@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 
 from checker.budget import Budget
+from checker.commands.attempts import Attempts
 from checker.commands.inquiry import Inquiry
 from checker.commands.session import inquire
-from checker.engines.choice import prover, search_is_complete, searcher
-from checker.engines.interface import Engine, Gap
-from checker.errors import ByzcheckError, OutOfBudget, Undecided, unknown
+from checker.engines.choice import search_is_complete
+from checker.engines.interface import Gap
+from checker.errors import ByzcheckError, Undecided, unknown
 from checker.finding import Finding, Report
 from checker.model.instance import Instance
 from checker.model.properties import Property
 from checker.scope import scope
 
 ENGINES = ("auto", "explicit", "z3")
-# Up to this many fault-free nodes, a search is usually done before Z3 is.
-_FEW_NODES = 5
-_QUICK_SEARCH = 250_000
-_SEARCH_FOR_A_RUN = 5_000_000
 
 
 def check_instance(
@@ -72,7 +68,7 @@ class Check(Inquiry):
         _ = instance.last_phase
         self.instance = instance
         self.engine = "explicit" if budget.options.without else engine
-        self._attempts: dict[int | None, _Attempts] = {}
+        self._attempts: dict[int | None, Attempts] = {}
 
     def decide(self, claim: Property) -> Finding:
         counts = self.instance.fault_counts
@@ -120,10 +116,10 @@ class Check(Inquiry):
         engines = (self._attempts[key].last_to_pass for key in (self.instance.faulty, None) if key in self._attempts)
         return next((engine.gaps(passed) for engine in engines if engine), [])
 
-    def _with_faulty(self, count: int | None) -> _Attempts:
+    def _with_faulty(self, count: int | None) -> Attempts:
         if count not in self._attempts:
             instance = self.instance if count is None else self.instance.with_faulty(count)
-            self._attempts[count] = _Attempts(instance, self.engine, self.phases, self.budget)
+            self._attempts[count] = Attempts(instance, self.engine, self.phases, self.budget)
         return self._attempts[count]
 
     def _covers_fewer(self, claim: Property) -> bool:
@@ -134,90 +130,3 @@ class Check(Inquiry):
             self.instance.faulty > 1 and self.engine != "explicit" and self._with_faulty(None).decide_at_once(claim)
         )
         return bool(at_once and at_once.verdict == "holds")
-
-
-class _Attempts:
-    """The engines at one size, each in its turn."""
-
-    def __init__(self, instance: Instance, engine: str, phases: int | None, budget: Budget) -> None:
-        self.instance = instance
-        self.protocol = instance.protocol
-        self.engine = engine
-        self.phases = phases
-        self.budget = budget
-        self.seems_small = instance.correct <= _FEW_NODES
-        self.last_to_pass: Engine | None = None
-
-    @cached_property
-    def explicit(self) -> Engine:
-        return searcher(self.instance, self.phases, self.budget)
-
-    @cached_property
-    def symbolic(self) -> Engine:
-        return prover(self.protocol, self.instance, self.phases, self.budget)
-
-    def decide(self, claim: Property) -> Finding:
-        if self.engine == "explicit":
-            return self._search(claim)
-        attempts: list[Callable[[Property], Finding]] = [self._prove, self._search]
-        if self.engine == "z3" or not search_is_complete(self.protocol):
-            attempts[1] = self._search_for_a_run
-        elif self.seems_small and not self.budget.options.emit_smt:
-            attempts.insert(0, self._search_briefly)
-        doubts: list[str] = []
-        only_rigid = None
-        for attempt in attempts:
-            try:
-                with self.budget.at_most(_SEARCH_FOR_A_RUN) if only_rigid else nullcontext():
-                    finding = attempt(claim)
-            except OutOfBudget:
-                if only_rigid:
-                    break
-                raise
-            except Undecided as doubt:
-                doubts.append(str(doubt))
-                continue
-            if not finding.may_widen:
-                return finding
-            only_rigid = finding
-        if only_rigid:
-            return only_rigid
-        raise Undecided("; ".join(dict.fromkeys(doubts[-2:])))
-
-    def decide_at_once(self, claim: Property) -> Finding | None:
-        """By Z3, for every number of faulty nodes."""
-        try:
-            finding = self._prove(claim)
-        except Undecided:
-            return None
-        return None if finding.may_widen else finding
-
-    def _prove(self, claim: Property) -> Finding:
-        return self._with(self.symbolic, claim)
-
-    def _search(self, claim: Property) -> Finding:
-        return self._with(self.explicit, claim)
-
-    def _search_briefly(self, claim: Property) -> Finding:
-        self.seems_small = False  # unless it finishes, Z3 goes first from now on
-        with self.budget.at_most(_QUICK_SEARCH):
-            finding = self._search(claim)
-        self.seems_small = True
-        return finding
-
-    def _search_for_a_run(self, claim: Property) -> Finding:
-        """Z3 could not prove it. The explorer may find the run behind that, but its pass is not a proof by Z3."""
-        before = self.last_to_pass
-        with self.budget.at_most(_SEARCH_FOR_A_RUN):
-            finding = self._search(claim)
-        self.last_to_pass = before
-        if finding.verdict == "holds":
-            where = "" if search_is_complete(self.protocol) else " on its grid"
-            raise Undecided(f"the explicit engine finds no violation{where}")
-        return finding
-
-    def _with(self, engine: Engine, claim: Property) -> Finding:
-        finding = engine.decide(claim, none_raises=self.last_to_pass is not None)
-        if finding.verdict == "holds":
-            self.last_to_pass = engine
-        return finding

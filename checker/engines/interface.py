@@ -61,6 +61,10 @@ class Engine(ABC):
         """Rules that never fire, goals that are never met, and why some of the passes say nothing."""
         return []
 
+    def states_worth_a_try(self) -> int:
+        """For a search at a small size: how far it should go before a proof is tried."""
+        return 0
+
     def covers_fewer(self, claim: Property, remaining: int) -> bool:
         """Whether its pass, with so many fault-free nodes, says the same of fewer faults."""
         return False

@@ -14,7 +14,7 @@ from checker.automaton.questions import needs_history
 from checker.budget import Budget
 from checker.engines.finite import FiniteEngine
 from checker.engines.interface import confirmed
-from checker.engines.search import game, overlap, suspects
+from checker.engines.search import compiling, game, overlap, suspects
 from checker.engines.search.chance import ChanceGame, why_not_by_chance
 from checker.engines.search.lagging import LaggingGame
 from checker.engines.search.layers import Layers
@@ -29,6 +29,8 @@ from checker.trace.steps import EXCEPTION, Trace
 
 Suspects = Callable[[Layers], Iterator[Candidate]]
 _CANDIDATES_PER_LEVEL = 100
+_PLAIN_SEARCH, _QUICK_SEARCH = 3_000, 250_000  # states
+_MANY_LOCATIONS = 2_500
 _LAST_RESORT_STATES = 30_000
 _SOME_ARE_STUCK = "nodes that have output can get stuck, and the game assumes that every phase ends"
 
@@ -53,6 +55,13 @@ class Explicit(FiniteEngine):
     @property
     def automaton(self) -> Automaton:
         return self.layers().automaton()
+
+    def states_worth_a_try(self) -> int:
+        """Z3 gets slower with the automaton, and compiling the search takes longer than most proofs."""
+        locations = len(self.automaton.locations)
+        if compiling.is_plain() and locations < _MANY_LOCATIONS:
+            return _PLAIN_SEARCH
+        return max(_QUICK_SEARCH, _QUICK_SEARCH * locations // _MANY_LOCATIONS)
 
     def counterexample(self, claim: Property) -> Trace | None:
         if "lazy-delivery" in self.budget.options.without:
