@@ -106,3 +106,6 @@ class ViewExecution(Execution):
 
     def has_ack(self, *_: Any, **__: Any) -> NoReturn:
         self._lacks("acked")
+
+    def has_stopped(self) -> NoReturn:
+        self._lacks("stopped")

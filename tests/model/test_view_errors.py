@@ -37,6 +37,7 @@ IN_A_RULE = {
 }
 IN_A_HANDLER = {
     'broadcast(M("x"))': "may only output",
+    "require(stopped())": "cannot use stopped",
     "return Node()": "may only output",
     'require(sent(M("x")))': "may only read the inbox",
     'require(has_role("leader"))': "may only read the inbox",
