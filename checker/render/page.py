@@ -44,8 +44,8 @@ def page(timeline: Timeline) -> str:
 
 
 def _summary(timeline: Timeline) -> Iterator[Markup]:
-    if why := "\n".join(cause_of(timeline).paragraphs):
-        yield tag("p", why, id="why")
+    if why := cause_of(timeline).paragraphs:
+        yield tag("p", *(tag("span", paragraph) for paragraph in why), id="why")
     expected: Content = [tag("b", "Expected: "), timeline.promise, " "] if timeline.promise else []
     yield tag("p", expected, tag("b", "Found: "), timeline.outcome, class_="hint")
     yield tag("p", f"{timeline.cast} {timeline.aside}", class_="hint")

@@ -36,6 +36,10 @@ def test_the_story_and_the_page_show_the_same():
             assert words in text
 
 
+def test_the_page_sets_the_views_apart():
+    assert page(timeline_of(read(LIVELOCK))).count("<span>In calm view") == 4
+
+
 def test_a_value_stays_text():
     model = rules('broadcast(M("<b>\\n"))', 'require(has(inbox.of(k), M("<b>\\n"))); output(choose(["<i>\\n", "B"]))')
     finding = checker.check(model, 1, 0).properties["agreement"]

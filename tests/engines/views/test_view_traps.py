@@ -13,6 +13,7 @@ from support import edited, verdicts
 from view_models import rules, view_model
 
 A_ONCE = 'require(me.one == NEVER); output("A"); me = replace(me, one=inbox.view)'
+AFTER_A = "NEVER < me.one <= k"  # or else a proof would already fail with B at the pivot
 MARK = "require(NEVER < me.one < inbox.view and me.two == NEVER); me = replace(me, two=inbox.view)"
 
 
@@ -37,14 +38,14 @@ TRAPS = {
         3,
         A_ONCE,
         'require(NEVER < me.one < inbox.view); broadcast(M("x", inbox.view))',
-        'require(has(inbox.of(k), M("x", k))); output("B")',
+        f'require({AFTER_A} and has(inbox.of(k), M("x", k))); output("B")',
     ),
     "a stamp below that of its later view": (
         4,
         A_ONCE,
         MARK,
         'require(NEVER < me.two < inbox.view); broadcast(M("x", me.two))',
-        'require(has(inbox.of(k), M("x", k.earlier))); output("B")',
+        f'require({AFTER_A} and has(inbox.of(k), M("x", k.earlier))); output("B")',
     ),
     "the pivot is the first view": (
         2,
@@ -58,12 +59,6 @@ TRAPS = {
         2,
         'broadcast(M("x"))',
         'require(has(inbox.of(k), M("x"))); output(choose("AB"))',
-    ),
-    "a node falls behind between two steps": (
-        2,
-        'require(me.kept == 0); output("A"); me = replace(me, kept=1, step=1)',
-        "require(me.step == 1); me = replace(me, kept=2, step=2)",
-        'require(me.step == 0 and me.kept == 1); output("B")',
     ),
     "only the later value comes first": (
         2,
@@ -94,7 +89,7 @@ TRAPS = {
         3,
         A_ONCE,
         'require(NEVER < me.one < inbox.view and has_role("leader")); broadcast(M("x"))',
-        'require(inbox.of(k).sent_by("leader", M("x"))); output("B")',
+        f'require({AFTER_A} and inbox.of(k).sent_by("leader", M("x"))); output("B")',
     ),
 }
 
@@ -125,6 +120,31 @@ def test_a_node_may_do_nothing_in_a_view():
     finding = agreement(model, n=2)
     assert views_of(finding) == 2
     assert any(isinstance(step, CatchUp) for step in finding.counterexample.path.steps)
+
+
+def test_a_node_may_fall_behind_between_two_steps():
+    model = view_model("""
+        @model.rule
+        def vote(me, inbox, p):
+            require(me.kept == 0)
+            broadcast(M("A"))
+            return replace(me, kept="voted", step=1)
+
+        @model.rule
+        def decide(me, inbox, p):
+            require(me.step == 1 and inbox.senders(M("A")).size >= p.n)
+            output("A")
+            return next_view(replace(me, kept="decided"))
+
+        @model.rule
+        def doubt(me, inbox, p):
+            require(me.step == 0 and me.kept == "voted")
+            output("B")
+            return me
+
+        model.timeout = lambda rule: rule  # leaves out the usual way to the next view
+    """)
+    assert views_of(agreement(model, n=2)) == 2
 
 
 def test_a_message_cannot_justify_itself():
