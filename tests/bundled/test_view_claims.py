@@ -8,7 +8,7 @@ from checker.commands.check import check_instance
 from checker.commands.prove import prove_protocol
 from checker.reference.replay import replay
 from checker.trace.steps import Calm, Lead
-from support import run_command, verdicts
+from support import edited, run_command, verdicts
 from view_variants import DISAGREE, LIVELOCK
 
 pytestmark = pytest.mark.slow
@@ -65,3 +65,16 @@ def test_bounds_finds_minimmits_condition(capsys, tmp_path):
 
 def test_tune_finds_minimmits_threshold():
     assert checker.tune("minimmit", "contradictions").best == {"contradictions": "2f+1"}
+
+
+def test_an_acceptor_that_keeps_its_vote_blocks_paxos_after_a_crash():
+    stubborn = edited(
+        "paxos", ("    broadcast(Vote(v))", "    require(me.voted_value in (None, v))\n    broadcast(Vote(v))")
+    )
+    assert "crashes" in checker.check(stubborn, properties="liveness").properties["liveness"].why
+
+
+def test_a_failure_of_liveness_is_found_where_the_states_are_too_many():
+    """These nodes can leave a view on 2f+1 votes without adding their own."""
+    hasty = edited("minimmit", ("if me.notarized is None and not sent(Nullify()):", "if False:"))
+    assert checker.check(hasty, properties="liveness").verdict == "violated"

@@ -13,6 +13,7 @@ from checker.engines.views.listing import Listing
 from checker.engines.views.one_view import REVEAL, TICK, State
 from checker.engines.views.realise import Builder
 from checker.engines.views.rotation import Rotation, Stage
+from checker.engines.views.sampling import EarlyCrashes, SampledRotation
 from checker.engines.views.searcher import Searcher
 from checker.errors import Undecided
 from checker.model.instance import Instance
@@ -39,18 +40,31 @@ def lifeless_run(searcher: Searcher, rough: int, accept: Accept) -> Trace | None
     with suppress(IllegalStep):
         if trace := accept(_with_silent_faults(searcher.listing, instance)):
             return trace
+    if instance.correct > _FEW_NODES:
+        sample = SampledRotation(searcher.exact.node, instance.with_faulty(instance.faulty), rough, searcher.budget)
+        if trace := _first_real(sample, accept):
+            return trace
     is_in_doubt = False
     for faulty in instance.fault_counts:
         rotation = Rotation(searcher.exact.node, instance.with_faulty(faulty), rough, searcher.budget)
         if not is_in_doubt and not any(rotation.failures(needs_a_leaver=False)):
             return None
-        for stages in itertools.islice(rotation.failures(needs_a_leaver=True), _CANDIDATES):
+        if any(rotation.failures(needs_a_leaver=True)):
             is_in_doubt = True
-            with suppress(IllegalStep):
-                if trace := accept(_built(rotation, stages)):
-                    return trace
+            if instance.crashes:
+                rotation = EarlyCrashes(rotation.node, rotation.instance, rough, searcher.budget)
+            if trace := _first_real(rotation, accept):
+                return trace
     if is_in_doubt:
         raise Undecided("the search found ways to fail, but no real inboxes fit them")
+    return None
+
+
+def _first_real(rotation: Rotation, accept: Accept) -> Trace | None:
+    for stages in itertools.islice(rotation.failures(needs_a_leaver=True), _CANDIDATES):
+        with suppress(IllegalStep):
+            if trace := accept(_built(rotation, stages)):
+                return trace
     return None
 
 
@@ -90,7 +104,7 @@ def _built(rotation: Rotation, stages: Sequence[Stage]) -> Builder:
     inputs = {state: value for value, state in reversed(listing.starts)}
     builder = Builder(listing, rotation.instance, [inputs[member.state] for member in stage.members])
     for wanted in stages[1:]:
-        start, outcome, after = next(way for way in rotation.following(stage) if way[2].sorted() == wanted)
+        start, outcome, after = next(way for way in rotation.following(stage) if rotation.normal(way[2]) == wanted)
         _play(builder, rotation, stage, start, outcome)
         stage = after
     return builder
@@ -112,8 +126,7 @@ def _play(builder: Builder, rotation: Rotation, stage: Stage, state: State, outc
         here, following = engine.expand(state)
         if here == engine.outcomes.items[outcome]:
             break
-        ways = (way for way in following if engine.reach(way[1]) >> outcome & 1)
-        (kind, node, index), state = min(ways, key=lambda way: is_calm and way[0][0] in world.crashed)
+        (kind, node, index), state = next(way for way in following if engine.reach(way[1]) >> outcome & 1)
         if kind == TICK:
             builder.settle(view, timeouts=False)
             builder.do(Tick(view))

@@ -44,6 +44,8 @@ Step = tuple[int, int, int]  # a node, TICK or REVEAL; a node; the index of its 
 
 
 class OneView:
+    crashes_early = False  # before the calm, which leaves runs out
+
     def __init__(
         self, spots: Spots, knowledge: Knowledge, crashing: int, budget: Budget, *, is_calm: bool, needs_a_leaver: bool
     ) -> None:
@@ -64,6 +66,9 @@ class OneView:
         self._is_decided = cache(lambda known: all(any(not needs & ~each for needs in deciding) for each in known))
         self._forced = cache(self._forced_at)
         self.must_output = cache(self._must_output)
+
+    def outcomes_from(self, start: State) -> int:
+        return self.reach(start)
 
     def reach(self, state: State) -> int:
         """The outcomes that can follow, but for those in which all output."""
@@ -105,6 +110,8 @@ class OneView:
         following = []
         for node, spot in enumerate(at):
             is_free = not self._is_calm or node < self._crashing
+            if self.crashes_early and self._is_calm and node < self._crashing:
+                continue
             for index, move in enumerate(self._spots[spot].moves):
                 if not move.needs & ~possible and (is_free or not move.timeout or move.timeout & due[node]):
                     following.append(((node, node, index), self._after(state, node, move)))

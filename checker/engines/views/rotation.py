@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from functools import cache
 from typing import NamedTuple
@@ -37,11 +38,11 @@ class Stage(NamedTuple):
     possible: int
     is_stuck: bool = False
 
-    def sorted(self) -> Stage:
-        return self._replace(members=tuple(sorted(self.members)))
-
 
 class Rotation:
+    one_view = OneView
+    most_stages = math.inf  # for each number of rough views
+
     def __init__(self, node: Node, instance: Instance, rough: int, budget: Budget) -> None:
         self.node, self.instance, self._rough, self._budget = node, instance, rough, budget
         self._is_gossip = instance.protocol.network == "gossip"
@@ -59,6 +60,8 @@ class Rotation:
         self._needs_a_leaver = needs_a_leaver
         seen: dict[Hashable, list[tuple[tuple[int, ...], int]]] = defaultdict(list)
 
+        visits: Counter[int] = Counter()
+
         def is_new(stage: Stage) -> bool:
             """The adversary can do no less where less is known and more is possible."""
             known = tuple(member.known for member in stage.members)
@@ -74,14 +77,21 @@ class Rotation:
             if stage.is_stuck or stage.view == stage.calm + self.instance.n:
                 yield stages
                 return
+            visits[stage.calm] += 1
+            if visits[stage.calm] > self.most_stages:
+                return
             self._budget.spend(1)
-            following = dict.fromkeys(after.sorted() for _, _, after in self.following(stage))
+            following = dict.fromkeys(self.normal(after) for _, _, after in self.following(stage))
             for after in [after for after in sorted(following, key=_promise) if is_new(after)]:
                 yield from onwards([*stages, after])
 
         for calm in range(self._rough + 1):
             for members in self._first_members():
                 yield from onwards([Stage(0, calm, members, 0)])
+
+    def normal(self, stage: Stage) -> Stage:
+        """Nodes are interchangeable."""
+        return stage._replace(members=tuple(sorted(stage.members)))
 
     def engine(self, stage: Stage) -> OneView:
         is_calm = stage.view >= stage.calm
@@ -97,7 +107,7 @@ class Rotation:
             spots = tuple(engine.spots.spot(*root)[0] for root in roots)
             zeros = (0,) * len(members)
             start = engine.tidied(leader, spots, zeros, (0,) if self._is_gossip else zeros, zeros)
-            for number in bits(engine.reach(start)):
+            for number in bits(engine.outcomes_from(start)):
                 after = self._after(stage, engine, leader, engine.outcomes.items[number])
                 if not all(member.has_output for member in after.members if member.survives):
                     yield start, number, after
@@ -128,7 +138,7 @@ class Rotation:
     def _new_engine(self, view: int, is_calm: bool, needs_a_leaver: bool) -> OneView:
         knowledge = self._knowledge(view)
         spots = Spots(self.node, self.instance, view, knowledge.own, leaving_matters=needs_a_leaver)
-        return OneView(
+        return self.one_view(
             spots, knowledge, self.instance.crashes, self._budget, is_calm=is_calm, needs_a_leaver=needs_a_leaver
         )
 
