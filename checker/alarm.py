@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 
 from checker.budget import Budget
 from checker.errors import Cancelled, OutOfTime
+from checker.stages import stage_of
 
 T = TypeVar("T")
 GRACE_SECONDS = 0.5  # for a command to put its answer together, once its parts have been stopped
@@ -216,9 +217,12 @@ def _watching_thread() -> Iterator[None]:
 
 def _to_cancel(regions: list[_Region], frame: FrameType | None) -> _Region | None:
     region = next(reversed(regions), None)
-    if region is None or frame is None or not region.is_due:
+    if region is None or frame is None:
         return None
     frames = list(_frames(frame, region))
+    region.budget.progress.stages[stage_of(frames)] += 1
+    if not region.is_due:
+        return None
     if _is_loading_a_library(frames):
         region.be_quiet(region.grace)
         return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -39,6 +40,7 @@ class Options:
 class Progress:
     activity: str = ""
     states: int = 0  # stored so far for the current property
+    stages: Counter[str] = field(default_factory=Counter)  # how often the alarm found it at each kind of work
     jobs: int = 0  # handed out so far
     jobs_done: int = 0
     answered: list[tuple[str, str]] = field(default_factory=list)  # a job's verdict, and what it is about
@@ -50,7 +52,7 @@ class Progress:
     while_saving: Callable[[], AbstractContextManager[None]] = nullcontext
 
     def begin(self, activity: str) -> None:
-        self.activity, self.states = activity, 0
+        self.activity, self.states, self.stages = activity, 0, Counter()
 
     def settle(self, so_far: Report) -> None:
         self.so_far = so_far

@@ -112,3 +112,43 @@ def sources(draw, with_phases):
 
 def models(with_phases):
     return sources(with_phases).map(lambda source: load_source(source, "generated.py"))
+
+
+LASTING = "@dataclass(frozen=True)\nclass L:\n    v: int\n"
+COUNTING = [
+    'model.always("supported")(lambda run: all(run.count(input=v) > run.f for v in run.outputs))',
+    'model.always("lead")(lambda run: run.count(input=1) - run.count(input=0) <= run.f or 0 not in run.outputs)',
+]
+COUNTING_AT_REST = [
+    'model.in_the_end("most")(lambda run: run.count(output=1) in (0, run.n - run.byzantine - run.crashed))',
+    'model.in_the_end("no-crash")(lambda run: run.crashed > 0 or run.all_output)',
+    'model.always("few")(lambda run: run.count(output=0) <= run.f + 1)',
+]
+
+
+@st.composite
+def richer_sources(draw):
+    """With optional rules, lasting messages, handlers that know of a stop, and properties that count."""
+    with_phases = draw(st.booleans())
+    source = draw(sources(with_phases))
+
+    def here_and_there(old, new):
+        first, *rest = source.split(old)
+        return first + "".join((new if draw(st.booleans()) else old) + part for part in rest)
+
+    if draw(st.integers(0, 2)) == 0:
+        source = here_and_there("@model.rule\n", "@model.rule(optional=True)\n")
+    source = here_and_there("require(not sent(M(", "require(not stopped() and not sent(M(")
+    if with_phases and draw(st.booleans()):
+        source = source.replace("model = Model(", LASTING + "model = Model(lasting=[L], ")
+        source = here_and_there("inbox.senders(M(0))", "inbox.senders(M(0), L(0))")
+        source = here_and_there("inbox.senders(M(me.v))", "inbox.senders(M(me.v), L(me.v))")
+        halt = draw(one_of(["stop()", "stop()", "next_phase(Node(v))"]))
+        when = draw(one_of(["v", "v == me.v", "inbox.senders(L(v))"]))
+        farewell = f"    if {when}:\n        output(v)\n        broadcast(L(v))\n        return {halt}\n"
+        source = source.replace("    return next_phase", farewell + "    return next_phase", 1)
+    return source + "\n".join(COUNTING + COUNTING_AT_REST * (not with_phases)) + "\n"
+
+
+richer_models = richer_sources().map(lambda source: load_source(source, "generated.py"))
+faults = one_of([{"faulty": "f"}, {"adversary": "crash"}, {"adversary": "crash"}, {"faulty": "f", "crashes": "1"}])

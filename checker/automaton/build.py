@@ -18,6 +18,7 @@ from typing import Any
 from checker.automaton import guards
 from checker.automaton.equals import check_equal_states
 from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
+from checker.automaton.growth import what_grows
 from checker.automaton.linear import Atom, Linear
 from checker.automaton.tracer import Alphabet, RulePath, Tracer
 from checker.budget import Budget
@@ -25,7 +26,7 @@ from checker.errors import ModelError, Undecided
 from checker.limits import MAX_LOCATIONS
 from checker.model.description import Rule
 from checker.model.instance import Instance, Protocol
-from checker.model.values import State, ordered, show
+from checker.model.values import ordered, show
 
 GRID = (Fraction(0), Fraction(1, 2), Fraction(1))
 
@@ -128,22 +129,13 @@ class _Builder:
         if location not in self.index:
             if len(self.locations) == MAX_LOCATIONS:
                 problem = f"a node has over {MAX_LOCATIONS:,} local states, such as {show(location.state)[:200]}"
+                hint = what_grows(self.locations, self.tracer.alphabet.messages, self.style.phases is None)
                 if self.style.memory or self.tracer.largest_count is None:
-                    raise Undecided(problem)
-                hint = self._what_grows(location.state)
+                    raise Undecided(problem if self.style.memory else f"{problem}: {hint}")
                 raise ModelError(f"the local state space does not close: {problem}", hint, self.protocol.model.where)
             self.index[location] = len(self.locations)
             self.locations.append(location)
         return self.index[location]
-
-    def _what_grows(self, example: State) -> str:
-        states = {at.state for at in self.locations if type(at.state) is type(example)}
-        names = getattr(example, "__dataclass_fields__", ())
-        name = max(names, key=lambda name: len({getattr(state, name) for state in states}), default="")
-        hint = f"the field {name!r} takes the most values; bound it"
-        if self.style.phases is None and any(at.leave for at in self.locations):
-            hint += ". A phase number need not be kept, but can be checked to a bound with --phases"
-        return hint
 
     def _paths(self, at: Location, late_ack: bool) -> Iterator[tuple[Rule, RulePath, frozenset[int]]]:
         """The rule paths that fit a location, each with the ACKs that have to come first."""

@@ -182,7 +182,8 @@ def _can_hold(component: Conjunction, senders: Mapping[Sender, int]) -> bool:
         counts[choices(component, sender)] += count
     can_repeat = any(sender.may is None and count for sender, count in senders.items())
     repeated = repeats(component) if can_repeat else ()
-    return _sums_can_hold(tuple(atom.constant for atom in component), frozenset(counts.items()), repeated)
+    with guards.blaming(component):
+        return _sums_can_hold(tuple(atom.constant for atom in component), frozenset(counts.items()), repeated)
 
 
 @lru_cache(maxsize=1 << 17)

@@ -18,10 +18,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
 from checker.automaton.linear import Atom, Linear, Term, Terms, terms_of
+from checker.errors import Undecided
 
 SetExpr = tuple[Any, ...]
 Conjunction = tuple[Atom, ...]
@@ -42,6 +44,15 @@ def origin(atoms: Iterable[Atom]) -> str:
     """The start of a message about a condition: the rule from which most of its counts come."""
     rules = Counter(_origins[term] for term in terms_of(atoms) if term in _origins and term[0] != "var")
     return f"{rules.most_common(1)[0][0]}: " if rules else ""
+
+
+@contextmanager
+def blaming(atoms: Iterable[Atom]) -> Iterator[None]:
+    """An engine that gives up on the condition says where it stands."""
+    try:
+        yield
+    except Undecided as doubt:
+        raise Undecided(origin(atoms) + str(doubt)) from None
 
 
 def leaves(expression: SetExpr, sign: int = 1) -> Iterator[tuple[SetExpr, int]]:

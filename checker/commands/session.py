@@ -20,10 +20,12 @@ from checker.files import check_writable
 from checker.finding import UNFINISHED, Finding, Report, RuleRaises
 from checker.model.properties import Game, Property
 from checker.scope import scope, scope_of_run
+from checker.stages import where_the_time_went
 from checker.trace.steps import EXCEPTION
 from checker.trace.store import save_or_warn, try_to_save
 
 T = TypeVar("T")
+_LONG_SECONDS = 10
 _GOALS = "\0goals"  # takes turns like a property, under a name that none has
 _FALLBACK = "\0rigid "  # before a game's name: its turn against a round-rigid adversary
 
@@ -150,7 +152,10 @@ class Session:
             covered = (
                 f"no violation in {budget.progress.states:,} states" if budget.progress.states else "nothing settled"
             )
-            finding = Finding("inconclusive", scope(self.protocol, self.sizes, covered), str(doubt))
+            is_slow = isinstance(doubt, OutOfBudget) or time.monotonic() - began > _LONG_SECONDS
+            spent = where_the_time_went(budget.progress.stages) * is_slow
+            reason = str(doubt).removesuffix(".") + spent if spent else str(doubt)
+            finding = Finding("inconclusive", scope(self.protocol, self.sizes, covered), reason)
             if isinstance(doubt, OutOfTime) and (unshrunk := self._unshrunk(name)):
                 finding = unshrunk
             elif isinstance(doubt, OutOfBudget):

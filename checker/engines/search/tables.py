@@ -148,7 +148,8 @@ class Program:
         faulty = Counter[Sender]() if unaided else self._faulty
         lies = tuple(choices(part, sender) for sender in faulty.elements())
         constants = tuple(atom.constant for atom in part)
-        table = _transitions(constants, letters, lies, repeats(part) if lies else (), self._instance.correct)
+        with guards.blaming(part):
+            table = _transitions(constants, letters, lies, repeats(part) if lies else (), self._instance.correct)
         return [letters.index(options) for options in by_reader], table, len(letters)
 
 
