@@ -1,6 +1,7 @@
 """Ben-Or's randomized consensus for Byzantine faults, with a private coin at each node.
 
 M. Ben-Or, "Another advantage of free choice: completely asynchronous agreement protocols", PODC 1983, Protocol B.
+Its steps and thresholds follow the ByMC benchmarks (konnov/fault-tolerant-benchmarks, random19/n-ben-or-byz.ta).
 Try `-n 5f`.
 """
 

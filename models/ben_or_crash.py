@@ -1,6 +1,7 @@
 """Ben-Or's randomized consensus for crash faults, with a private coin at each node.
 
 M. Ben-Or, "Another advantage of free choice: completely asynchronous agreement protocols", PODC 1983, Protocol A.
+It follows the paper's rules as they are commonly restated, and was not compared with the paper's own text.
 Try `--set wait=n` or `--set decide=f`.
 """
 

@@ -3,6 +3,8 @@
 A. Mostefaoui, H. Moumen and M. Raynal, "Signature-free asynchronous Byzantine consensus with t < n/3 and O(n^2)
 messages", PODC 2014. It need not terminate if the adversary learns the coin from the first node that asks for it, as
 E. MacBrough reported to the HoneyBadgerBFT project (amiller/HoneyBadgerBFT, issue 59). `--set conf=true` adds that fix.
+The rules follow honeybadgerbft/core/binaryagreement.py of initc3/HoneyBadgerBFT-Python, except that a sender counts
+once however many values it sends, CONF carries the values that ended the wait, and no node halts.
 """
 
 from dataclasses import dataclass, replace

@@ -2,7 +2,8 @@
 
 T. K. Srikanth and S. Toueg, "Simulating authenticated broadcasts to derive simple fault-tolerant algorithms",
 Distributed Computing 2(2), 1987. A node's input says whether the sender's INIT reached it, so that any mix of inputs
-stands for a faulty sender. Try `-n 3f`.
+stands for a faulty sender. That form and the thresholds follow the ByMC benchmarks (konnov/fault-tolerant-benchmarks,
+isola18/ta/strb.ta). Try `-n 3f`.
 """
 
 from dataclasses import dataclass, replace

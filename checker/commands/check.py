@@ -114,7 +114,12 @@ class Check(Inquiry):
 
     def gaps(self, passed: Sequence[Property]) -> list[Gap]:
         engines = (self._attempts[key].last_to_pass for key in (self.instance.faulty, None) if key in self._attempts)
-        return next((engine.gaps(passed) for engine in engines if engine), [])
+        gaps = next((engine.gaps(passed) for engine in engines if engine), [])
+        without_faults = self._attempts[0].last_to_pass if self.instance.faulty and 0 in self._attempts else None
+        if without_faults and any(gap.empties for gap in gaps):  # a premise may ask that nobody is faulty
+            still_empty = {gap.empties for gap in without_faults.gaps(passed)}
+            return [gap for gap in gaps if not gap.empties or gap.empties in still_empty]
+        return gaps
 
     def _with_faulty(self, count: int | None) -> Attempts:
         if count not in self._attempts:
