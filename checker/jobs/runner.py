@@ -85,7 +85,8 @@ class Runner:
         with self._noting:
             self.budget.progress.jobs_done += 1
             for name, finding in answer.findings.items():
-                self.budget.progress.answered.append((finding.verdict, f"{name} ({job.subject})"))
+                if finding.reason != UNFINISHED:
+                    self.budget.progress.answered.append((finding.verdict, f"{name} ({job.subject})"))
         return answer
 
 

@@ -163,9 +163,10 @@ def test_an_engine_that_gives_up_names_the_rule():
         """
         @model.rule
         def on_repeat(me, inbox, p):
-            require(inbox.count(M(0)) > inbox.senders(M(0)).size)
-            output(0)
-            return stop()
+            if inbox.count(M(0)) > inbox.senders(M(0), M(1)).size:
+                output(0)
+            broadcast(M(me.v))
+            return me
 
         model.always("quiet")(lambda run: not run.outputs)
         """
