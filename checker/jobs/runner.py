@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from checker.alarm import GRACE_SECONDS, spared
 from checker.budget import TIME_RAN_OUT, Budget
+from checker.finding import UNFINISHED
 from checker.jobs.child import POLL_SECONDS, Allowance, Children
 from checker.jobs.job import Answer, Job
 

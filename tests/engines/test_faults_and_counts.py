@@ -165,7 +165,8 @@ def test_an_engine_that_gives_up_names_the_rule():
         def on_repeat(me, inbox, p):
             if inbox.count(M(0)) > inbox.senders(M(0), M(1)).size:
                 output(0)
-            broadcast(M(me.v))
+            if not sent(M(me.v)):
+                broadcast(M(me.v))
             return me
 
         model.always("quiet")(lambda run: not run.outputs)

@@ -57,4 +57,7 @@ def test_a_proof_by_lucky_flips_agrees_with_the_game(model, options, n):
     instance = sized(model, options, n, 1)
     search = Explicit(instance, None, Budget(Limits(max_states=100_000)))
     assume(search.automaton.has_phases)
-    assert {with_luck(search), with_luck(Symbolic(instance.protocol, instance, None, Budget()))} != {"holds", "violated"}
+    assert {with_luck(search), with_luck(Symbolic(instance.protocol, instance, None, Budget()))} != {
+        "holds",
+        "violated",
+    }
