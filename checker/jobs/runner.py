@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from checker.alarm import GRACE_SECONDS, spared
 from checker.budget import TIME_RAN_OUT, Budget
+from checker.finding import UNFINISHED
 from checker.jobs.child import POLL_SECONDS, Allowance, Children
 from checker.jobs.job import Answer, Job
 
@@ -85,7 +86,8 @@ class Runner:
         with self._noting:
             self.budget.progress.jobs_done += 1
             for name, finding in answer.findings.items():
-                self.budget.progress.answered.append((finding.verdict, f"{name} ({job.subject})"))
+                if finding.reason != UNFINISHED:
+                    self.budget.progress.answered.append((finding.verdict, f"{name} ({job.subject})"))
         return answer
 
 
