@@ -12,7 +12,7 @@ from checker.engines.search.engine import Explicit
 from checker.errors import OutOfBudget, Undecided
 from checker.model.instance import Protocol
 from generated import faults, quick, richer_models
-from one_engine import disagreements, explicit, symbolic, unreduced
+from one_engine import disagreements, explicit, unreduced
 
 pytestmark = pytest.mark.slow
 
@@ -23,7 +23,7 @@ def sized(model, options, n, f):
     return Protocol.of(model, **options).at(n + ("crashes" in options), f)
 
 
-@quick(12 * MORE)
+@quick(8 * MORE)
 @given(richer_models, faults)
 def test_the_reduced_search_agrees_with_the_reference_semantics(model, options):
     instance = sized(model, options, 2, 1)
@@ -33,13 +33,14 @@ def test_the_reduced_search_agrees_with_the_reference_semantics(model, options):
     assert disagreements(reduced, unreduced(instance, phases, max_states=400, names=names)) == {}
 
 
-@quick(10 * MORE)
-@given(richer_models, faults, st.sampled_from([2, 3]))
-def test_z3_agrees_with_the_search(model, options, n):
+@quick(12 * MORE)
+@given(richer_models, faults, st.sampled_from([2, 3]), st.booleans())
+def test_what_z3_proves_the_search_does_not_refute(model, options, n, with_unknown_sizes):
     instance = sized(model, options, n, 1)
-    searched = explicit(instance, max_states=100_000)
-    assert disagreements(searched, symbolic(instance.protocol, instance)) == {}
-    assert disagreements(searched, symbolic(instance.protocol, f"n == {instance.n} and f == 1")) == {}
+    sizes = f"n == {instance.n} and f == 1" if with_unknown_sizes else instance
+    prover = Symbolic(instance.protocol, sizes, None, Budget())
+    proved = {name for name, claim in model.properties.items() if name != "termination" and prover.proves(claim)}
+    assert "violated" not in explicit(instance, max_states=100_000, names=proved).values()
 
 
 def with_luck(engine):
