@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from figures import met, seconds, table
-from measure import HERE, Bench
+from measure import HERE, Bench, Run
 from run import hardware
 
 MODELS = ("tendermint", "pbft", "hotstuff", "simplex", "minimmit", "fab", "paxos")
@@ -43,6 +46,15 @@ def problems(scratch: Path) -> Iterator[Problem]:
             yield Problem(f"`{command} -p {claim}`, {name}", words, "violated", target)
 
 
+def in_cpu_time(bench: Bench, command: str, expected: str) -> Run:
+    """That is the time on one core, whatever else the machine is doing."""
+    before = os.times()
+    run = bench.byzcheck_once(command, expected)
+    after = os.times()
+    spent = after.children_user + after.children_system - before.children_user - before.children_system
+    return replace(run, seconds=spent)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3, metavar="K", help="take the median of K short runs")
@@ -52,10 +64,10 @@ def main() -> int:
         bench = Bench(Path(scratch), False, args.repeats, 2 * LIVENESS)
         print(hardware(bench), end="\n\n")
         for title, command, expected, target in problems(bench.scratch):
-            run = bench.byzcheck(f"{command} --workers 1", expected)
+            run = bench.median(partial(in_cpu_time, bench, f"{command} --workers 1", expected))
             is_met = run.verdict == expected and run.seconds <= target
             rows.append([title, run.verdict, seconds(run.seconds), f"{target} s", met(is_met)])
-    print(table(["problem", "verdict", "time", "target", ""], rows))
+    print(table(["problem", "verdict", "CPU time", "target", ""], rows))
     for fault in bench.faults:
         print(f"fault: {fault}", file=sys.stderr)
     return 1 if bench.faults else 0
