@@ -41,6 +41,7 @@ class Progress:
     activity: str = ""
     states: int = 0  # stored so far for the current property
     stages: Counter[str] = field(default_factory=Counter)  # how often the alarm found it at each kind of work
+    is_resumable: bool = True  # whether a checkpoint could hold the search
     jobs: int = 0  # handed out so far
     jobs_done: int = 0
     answered: list[tuple[str, str]] = field(default_factory=list)  # a job's verdict, and what it is about

@@ -57,7 +57,8 @@ class _Status:
     def advice(self) -> str:
         if self.checkpoint:
             return f"A search is saved in {plain(str(self.checkpoint))}. After Ctrl-C, the same command resumes it."
-        is_worth_it = self.can_checkpoint and self.progress.states and self.elapsed > LONG_SECONDS
+        can_resume = self.can_checkpoint and self.progress.is_resumable
+        is_worth_it = can_resume and self.progress.states and self.elapsed > LONG_SECONDS
         return "With --checkpoint DIR, a search can be stopped and resumed." if is_worth_it else ""
 
 

@@ -65,6 +65,10 @@ class Check(Inquiry):
             raise ByzcheckError("--without switches off reductions of the explicit engine, not of --engine z3")
         if instance.model.has_views and (engine == "explicit" or budget.options.without):
             raise ByzcheckError("a model with views has an engine of its own: leave out --engine and --without")
+        if instance.model.has_views:
+            budget.progress.is_resumable = False
+            if budget.options.checkpoint:
+                raise ByzcheckError("the search of a model with views cannot be saved: leave out --checkpoint")
         _ = instance.last_phase
         self.instance = instance
         self.engine = "explicit" if budget.options.without else engine

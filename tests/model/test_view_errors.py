@@ -4,7 +4,7 @@ import pytest
 
 import checker
 from checker.errors import ByzcheckError
-from support import small_model
+from support import run_command, small_model
 from view_models import rules, view_model
 
 IN_A_RULE = {
@@ -110,3 +110,8 @@ def test_a_model_without_views_cannot_ask_for_them(line):
 def test_an_option_that_does_not_fit_is_refused(model, options, problem):
     with pytest.raises(ByzcheckError, match=problem):
         checker.check(model, **options)
+
+
+def test_a_checkpoint_is_refused(capsys, tmp_path):
+    ran = run_command(capsys, "check", "simplex", "--checkpoint", tmp_path / "saved")
+    assert (ran.status, "cannot be saved" in ran.err) == (2, True)
