@@ -16,6 +16,7 @@ from pathlib import Path
 
 from checker.errors import ByzcheckError, ModelError, unknown
 from checker.limits import MAX_MODEL_BYTES, MAX_VALUE_DEPTH
+from checker.model.borrowed import with_borrowing_noted
 from checker.model.definition import Model, describe
 from checker.model.description import Description, first_line
 from checker.model.gate import LOADING, call_model, place_of
@@ -130,7 +131,7 @@ def _compile(source: str, path: str) -> types.CodeType:
     try:
         tree = ast.parse(source, path)
         _refuse_unrepeatable(tree, path)
-        return compile(with_hooks(tree), path, "exec", dont_inherit=True)
+        return compile(with_borrowing_noted(with_hooks(tree)), path, "exec", dont_inherit=True)
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         where = f"{path}:{getattr(error, 'lineno', None) or 1}"
         raise ModelError(f"syntax error: {getattr(error, 'msg', error)}", "a model is a Python file", where) from None

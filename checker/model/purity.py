@@ -14,8 +14,10 @@ from copy import deepcopy
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from checker.errors import ModelError, Unwinding
+from checker.model.borrowed import Borrowed
 from checker.model.gate import refuse
 from checker.model.snapshot import Snapshot
+from checker.model.stamps import is_named
 from checker.model.values import holds_stand_in, with_types
 
 T = TypeVar("T")
@@ -49,6 +51,7 @@ class Purity:
         self._calls: list[_Call] = []
         self._cold: Snapshot | None = None
         self._warm: Snapshot | None = None
+        self._borrowed: Borrowed | None = None
         self._shims: dict[int, Any] = {}
         self._depth = self._writes = 0
 
@@ -73,20 +76,25 @@ class Purity:
             elif not self._depth and self._cold.has_changed():
                 found = Snapshot(self._roots())
                 self._cold.restore()
+            if not (self._depth and self._borrowed):
+                self._borrowed = Borrowed(self._cold.reaches, lambda: self.is_cold and not self._overlay)
             self._depth += 1
             try:
-                yield self._cold
+                with self._borrowed.noting():
+                    yield self._cold
             except BaseException:
                 self._cold.restore()
                 raise
             finally:
                 self._depth -= 1
+                self._borrowed = self._borrowed if self._depth else None
                 if found is not None and found is not self._cold:
                     found.restore()
 
     def forget(self, what: str, where: str) -> bool:
         """Undo what a call has kept, and say whether there was anything. Only while cold."""
-        assert self._cold is not None
+        assert self._cold is not None and self._borrowed is not None
+        self._borrowed.end_call()
         for cache in self._cold.caches:
             cache.cache_clear()
         self._swap_overlay()
@@ -126,6 +134,9 @@ class Purity:
                 with self._warming(self._warm or cold):
                     self._repeat(call)
                     self._warm = Snapshot(self._roots())
+                    if any(map(is_named, self._warm)):  # a later call would take it for a view of its own
+                        hint = "keep views in the node's state; functools.cache can take the place of a memo dict"
+                        raise ModelError(f"{what} keeps a view between calls", hint, where)
                     self._repeat(call)
                     if self._warm.has_changed():
                         raise not_deterministic(what, where)

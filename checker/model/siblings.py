@@ -18,7 +18,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from checker.model.hooks import HOOKS
+from checker.model import borrowed, hooks
 
 
 class Siblings:
@@ -28,7 +28,7 @@ class Siblings:
         self.folder = folder
         self.compile_source = compile_source
         self.modules: dict[str, ModuleType] = {}
-        self.builtins = {**vars(builtins), **HOOKS, "__import__": self._import}
+        self.builtins = {**vars(builtins), **hooks.HOOKS, **borrowed.HOOKS, "__import__": self._import}
 
     def run(self, module: ModuleType, source: str, path: str) -> None:
         code = self.compile_source(source, path)

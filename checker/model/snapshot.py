@@ -19,7 +19,7 @@ from checker.errors import is_model_file
 
 FUNCTION_CACHE: type = type(cache(len))
 _ABSENT = object()
-_ATOMS = {type(None), bool, int, float, complex, str, bytes, Fraction, range, CodeType, object}
+ATOMS = {type(None), bool, int, float, complex, str, bytes, Fraction, range, CodeType, object}
 # What shows the inside of an object that is written in C.
 _PROBES = ("__length_hint__", "getstate", "getvalue", "tell", "tobytes", "hex", "locked", "qsize")
 _BOOKKEEPING = {"__builtins__", "__loader__", "__spec__", "__dataclass_fields__", "__annotations__", "_abc_impl"}
@@ -56,10 +56,22 @@ class Snapshot:
         self._if_named: dict[str, list[Any]] = defaultdict(list)  # others' data, unless the code asks for it by name
         while self._pending or self._take_named():
             thing = self._pending.pop()
-            if type(thing) not in _ATOMS and id(thing) not in self._seen:
+            if type(thing) not in ATOMS and id(thing) not in self._seen:
                 self._seen[id(thing)] = thing
                 self._visit(thing)
         self._flat = self._now()
+
+    @staticmethod
+    def of_tables(tables: Iterable[Any]) -> Snapshot:
+        """Of what they hold, and not of the insides of that."""
+        return Snapshot(map(_LibraryTable, tables))
+
+    def reaches(self, thing: Any) -> bool:
+        return id(thing) in self._seen
+
+    def __iter__(self) -> Iterator[Any]:
+        """All that it reaches."""
+        return iter(self._seen.values())
 
     def _take_named(self) -> bool:
         for name in self._names & self._if_named.keys():
@@ -132,8 +144,8 @@ class Snapshot:
                 self._record(thing.holder, follow=False)
         elif issubclass(kind, type):
             if not thing.__flags__ & (1 << 8):  # Py_TPFLAGS_IMMUTABLETYPE
-                self._record(thing, follow=_is_the_models(thing))
-                self._pending += filter(_is_the_models, (*thing.__bases__, kind))
+                self._record(thing, follow=is_the_models(thing))
+                self._pending += filter(is_the_models, (*thing.__bases__, kind))
         elif kind is CellType:
             self._record_attributes(thing, ["cell_contents"])
         elif kind is FUNCTION_CACHE:
@@ -157,7 +169,7 @@ class Snapshot:
 
     def _visit_object(self, thing: Any) -> None:
         kind = type(thing)
-        if _is_the_models(kind):
+        if is_the_models(kind):
             self._pending.append(kind)
         with contextlib.suppress(AttributeError, TypeError):
             self._pending.append(vars(thing))
@@ -165,7 +177,7 @@ class Snapshot:
             self._record(thing)
         elif slots := [name for base in kind.__mro__ for name in _slot_names(base)]:
             self._record(_attributes(thing, slots))
-        elif not _is_the_models(kind) and _has_hidden_state(thing):
+        elif not is_the_models(kind) and _has_hidden_state(thing):
             self._opaque.append((thing, _probe(thing)))
         if kind.__module__ == "numpy" and kind.__name__ == "ndarray" and thing.dtype.hasobject:
             self._pending += thing.flat  # the garbage collector does not see these
@@ -203,7 +215,7 @@ def _slot_names(kind: type) -> list[str]:
     return [name for name, member in vars(kind).items() if type(member).__name__ == "member_descriptor"]
 
 
-def _is_the_models(kind: type) -> bool:
+def is_the_models(kind: type) -> bool:
     package = _package(kind.__module__)
     if package in sys.stdlib_module_names or package in ("checker", "byzcheck"):
         return False

@@ -136,6 +136,11 @@ def place_of(view: View) -> Place:
     return place
 
 
+def is_named(value: Any) -> bool:
+    """Whether it is a stamp that only stands for a view while one rule is traced."""
+    return type(value) is View and isinstance(place_of(value), str)
+
+
 def number_of(view: View) -> int:
     return int(place_of(view))
 

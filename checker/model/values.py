@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 from checker.errors import ModelError, is_model_file
 from checker.limits import MAX_VALUE_DEPTH
 from checker.model.gate import call_or_refuse
-from checker.model.stamps import Span, View, place_of, shown, stamps_in
+from checker.model.stamps import Span, View, is_named, place_of, shown, stamps_in
 
 T = TypeVar("T")
 # The model chooses these types, so they have names and no more.
@@ -58,7 +58,7 @@ def holds_stand_in(value: Any) -> bool:
         return any(map(holds_stand_in, value))
     if dataclasses.is_dataclass(type(value)):
         return any(holds_stand_in(getattr(value, field.name)) for field in dataclasses.fields(value))
-    return isinstance(value, Opaque | Real)
+    return isinstance(value, Opaque | Real) or is_named(value.view if type(value) is Span else value)
 
 
 def float_error(what: str, where: str | None = None) -> ModelError:

@@ -155,6 +155,20 @@ MEMORIES = {
     "class annotations": ("", "Node.__annotations__.setdefault('lock', v)"),
     "private part of the model": ("model._box = {}", "model._box.setdefault(0, v)"),
     "logger": ("log = logging.getLogger('lock')", "vars(log).setdefault('lock', v)"),
+    "logger from a call": ("", "vars(logging.getLogger('fetched')).setdefault('lock', v)"),
+    "setting of a logger": ("", "(log := logging.getLogger('set')).level or log.setLevel(v + 1) or v + 1"),
+    "list of a logger": ("", "(log := logging.getLogger('listed')).addFilter(v) or log.filters[0]"),
+    "thread": (
+        "import threading\ndef f(v):\n    here = threading.current_thread()\n"
+        "    here.lock = getattr(here, 'lock', v)\n    return here.lock",
+        "f(v)",
+    ),
+    "context in C": (
+        "import decimal\ndef f(v):\n    context = decimal.getcontext()\n"
+        "    context.prec = {28: 30 + v}.get(context.prec, context.prec)\n    return context.prec",
+        "f(v)",
+    ),
+    "stream": ("", "setattr(sys.__stdout__, 'lock', getattr(sys.__stdout__, 'lock', v)) or sys.__stdout__.lock"),
     "array": ("import numpy\nbox = numpy.array([{}])", "box[0].setdefault(0, v)"),
     "cache statistics": ("f = functools.cache(abs)", "f(v) + f.cache_info().hits"),
     "text as code": ("exec('def f(v, box={}): return box.setdefault(0, v)')", "f(v)"),
@@ -168,6 +182,16 @@ def test_a_rule_may_not_remember(memory):
     assert refusal(source("v = choose((0, 1))", f"output({expression})", "return stop()", before=before), sizes=(2, 0))
     assert "BYZCHECK_TEST_LOCK" not in os.environ
     assert not hasattr(require, "lock")
+
+
+def test_a_rule_may_not_remember_in_a_setting_of_the_interpreter():
+    limit = sys.getrecursionlimit()
+    locking = f"sys.setrecursionlimit({{{limit}: {limit} + 1 + v}}.get(now := sys.getrecursionlimit(), now))"
+    body = source("v = choose((0, 1))", locking, "output(sys.getrecursionlimit())", "return stop()")
+    try:
+        assert "getrecursionlimit()" in refusal(body, sizes=(2, 0))
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 @pytest.mark.parametrize(
@@ -356,6 +380,9 @@ def test_a_value_may_not_hide_data_from_its_equality(kind, value):
         ("", "import sched; output(sys.modules['math'].floor(1))"),
         ("", "import colorsys, wave; output(0)"),
         ("", "logging.getLogger('model').debug('%s', me); output(0)"),
+        ("", "print(me.v, file=sys.stderr); print(me.v); sys.stdout.flush()"),
+        ("import decimal", "output(int(decimal.Decimal(decimal.getcontext().prec) / 3))"),
+        ("", "tally = collections.Counter(); tally.update('ab'); output(io.StringIO('a').read() * len(tally))"),
         ("def filter(words): words.add('c')", "filter(words := {'a', 'b'}); output(len(words))"),
         ("", "max([words := {'a', 'b'}], key=len).add('c'); output(len(words))"),
         ("", "output(len(functools.reduce(lambda s, w: s.add(w) or s, 'cd', {'a', 'b'})))"),

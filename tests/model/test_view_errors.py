@@ -4,8 +4,9 @@ import pytest
 
 import checker
 from checker.errors import ByzcheckError
+from checker.model.loader import load_source
 from support import run_command, small_model
-from view_models import rules, view_model
+from view_models import rules, view_model, view_source
 
 IN_A_RULE = {
     "inbox.view + 1": "used as a number",
@@ -85,6 +86,45 @@ def test_a_property_is_refused(line):
 def test_an_argument_is_refused(argument):
     name, _, value = argument.partition("=")
     assert IN_THE_MODEL[argument] in refusal(lambda: view_model("", **{name: value}))
+
+
+def test_a_rule_may_not_keep_a_view_outside_its_state():
+    """Every traced call would find its own view there, and a real one an earlier view."""
+    model = """
+        box = {}
+
+        @model.rule
+        def decide(me, inbox, p):
+            output("B" if box.setdefault(0, inbox.view) < inbox.view else "A")
+            return me
+    """
+    assert "keeps a view between calls" in refusal(lambda: view_model(model))
+
+
+@pytest.mark.parametrize(
+    ("condition", "verdict"),
+    [("me.rose", "violated"), ("is_before(me.one, me.two)", "violated"), ("is_before(me.two, me.one)", "holds")],
+)
+def test_a_comparison_of_views_may_be_cached(condition, verdict):
+    text = view_source(f"""
+        is_before = cache(lambda one, other: one < other)
+
+        @model.rule
+        def mark(me, inbox, p):
+            require(me.two == NEVER)
+            output("A")
+            return replace(me, one=inbox.view) if me.one == NEVER else replace(me, two=inbox.view)
+
+        @model.rule
+        def doubt(me, inbox, p):
+            require(me.two != NEVER and {condition})
+            output("B")
+            return me
+    """)
+    member = "    @cached_property\n    def rose(self): return self.one < self.two\n\ndef has("
+    model = load_source("from functools import *\n" + text.replace("def has(", member), "tiny.py")
+    for _ in range(2):  # the second trace of a rule leaves out the checks on its Python
+        assert checker.check(model, 1, 0, phases=2).verdict == verdict
 
 
 def test_counting_the_views_is_refused(monkeypatch):

@@ -9,7 +9,7 @@ from typing import Any
 from checker.automaton.symbolic import RulePath, SymbolicExecution, SymbolicSet, WitnessExecution
 from checker.automaton.tracer import Tracer
 from checker.model.stamps import NEVER, Place, Span, View, order, place_of, stamp, with_stamps
-from checker.model.values import Message, Number, State
+from checker.model.values import Message, Number, State, drop_cached
 from checker.model.views import ViewExecution
 
 CURRENT = "now"
@@ -33,6 +33,7 @@ class _Traced(ViewExecution, SymbolicExecution):
     choices = 0
 
     def follow(self, state: State) -> RulePath | None:
+        drop_cached(state, self.rule.where)  # how two stamps compare differs from path to path
         token = order.set(self)
         try:
             return super().follow(state)
