@@ -23,6 +23,8 @@ from checker.model.instance import Instance, Protocol
 from checker.trace.steps import Trace
 
 MOST_VIEWS = 5  # in which a run is looked for once a proof has failed
+_FEW_VIEWS = 2
+_MANY_PATHS = 500  # of a node through the first view
 
 
 class Question(NamedTuple):
@@ -32,6 +34,7 @@ class Question(NamedTuple):
     # Runs of so many views in which it happens, or None if there is none.
     runs: Callable[[Paths, int], Iterator[Builder] | None]
     accept: Callable[[Builder], Trace | None]
+    has_a_costly_proof: bool = False  # more so than a search of a few views
 
 
 class Searcher:
@@ -51,11 +54,13 @@ class Searcher:
             return self._within(question, 1)
         if views is not None:
             return self._within(question, views)
+        early = _FEW_VIEWS if question.has_a_costly_proof and self._has_many_paths() else 0
+        if trace := self._led_by_liars(question, range(1, early + 1)):
+            return trace
         if question.is_impossible(self.loose):
             return None
-        for count in range(1, MOST_VIEWS + 1) if self._has_liars else ():
-            if trace := self._first(question, question.runs(self.loose, count)):
-                return trace
+        if trace := self._led_by_liars(question, range(early + 1, MOST_VIEWS + 1)):
+            return trace
         if question.is_impossible(self.exact):
             return None
         if trace := self._within(question, MOST_VIEWS):
@@ -67,6 +72,19 @@ class Searcher:
         if self._has_one_view:
             return question.runs(self.loose, 1) is None or question.runs(self.exact, 1) is None
         return question.is_impossible(self.loose) or question.is_impossible(self.exact)
+
+    def _has_many_paths(self) -> bool:
+        """That is often a guard left out, and a short run then shows the bug long before the proof has failed."""
+        return any(len(self.loose.of(Frame.of(0), state)) > _MANY_PATHS for _, state in self.listing.starts)
+
+    def _led_by_liars(self, question: Question, counts: range) -> Trace | None:
+        for count in counts if self._has_liars else ():
+            if trace := self._first(question, runs := question.runs(self.loose, count)):
+                return trace
+            # The bug may need a fault-free leader, and more views cost far more than a look at that.
+            if runs and count <= _FEW_VIEWS and (trace := self._first(question, question.runs(self.exact, count))):
+                return trace
+        return None
 
     def _within(self, question: Question, views: int) -> Trace | None:
         doubt = 0
@@ -101,7 +119,7 @@ class Searcher:
             is_possible = runs.solver.is_possible(some(facts), obligation="outputs")
             return runs.candidates(some(facts), decide) if is_possible else None
 
-        return Question(is_impossible, runs_of, accept)
+        return Question(is_impossible, runs_of, accept, has_a_costly_proof=True)
 
     def about_being_stuck(self, accept: Callable[[Builder], Trace | None]) -> Question:
         def runs_of(paths: Paths, views: int) -> Iterator[Builder] | None:

@@ -262,3 +262,15 @@ def test_a_protocol_that_never_leaves_the_first_view_has_no_other():
     assert "any number of views" in agreement(stays).scope
     assert views_of(agreement(stays, n=2)) == 1
     assert views_of(agreement(view_model(once))) == 2
+
+
+def test_a_bug_of_a_fault_free_leader_is_found_before_many_views_are_tried(monkeypatch):
+    monkeypatch.delattr("checker.engines.views.searcher.Searcher._within")  # the last resort
+    model = rules('require(has_role("leader") and inbox.view.is_first); output(choose("AB"))')
+    assert views_of(agreement(model, n=4, f=1)) == 1
+
+
+def test_a_node_with_many_paths_is_searched_before_it_is_proved(monkeypatch):
+    monkeypatch.setattr("checker.engines.views.searcher._MANY_PATHS", 1)
+    monkeypatch.delattr("checker.engines.views.searcher.are_impossible")
+    assert views_of(agreement(rules('output("A" if inbox.view.is_first else "B")'), n=4, f=1)) == 2
