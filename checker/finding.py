@@ -33,10 +33,13 @@ class Finding:
     why: str = ""  # the cause of a violation, in the protocol's own words
     may_widen: bool = field(default=False, repr=False)  # another engine may do without the caveat, or find a run
     is_provisional: bool = field(default=False, repr=False)  # the wider scope is still to have another turn
+    time_went: str = field(default="", repr=False, compare=False)  # on what, if there is no answer
 
     def to_json(self) -> dict[str, Any]:
         data = {key: getattr(self, key) for key in ("verdict", "scope", "reason", "why", "engine", "states", "vacuous")}
         data |= {"narrowed": self.narrowed, "seconds": round(self.seconds, 3), "trace": self.trace and str(self.trace)}
+        if self.time_went:
+            data["time_went"] = self.time_went
         if self.counterexample:
             data |= {"n": self.counterexample.instance.n, "f": self.counterexample.instance.f}
         return data

@@ -28,10 +28,10 @@ def stage_of(frames: Iterable[FrameType]) -> str:
 
 
 def where_the_time_went(samples: Counter[str]) -> str:
-    """A sentence to append, or nothing if it was over too soon to tell."""
+    """A sentence, or nothing if it was over too soon to tell."""
     if (total := samples.total()) < _ENOUGH_SAMPLES:
         return ""
     shares = [
         f"{stage} ({n / total:.0%})" for stage, n in samples.most_common() if stage and n >= total * _WORTH_NAMING
     ]
-    return f". The time went into {', '.join(shares)}" if shares else ""
+    return f"The time went into {', '.join(shares)}." if shares else ""

@@ -171,8 +171,7 @@ class Session:
             )
             is_slow = isinstance(doubt, OutOfBudget) or time.monotonic() - began > _LONG_SECONDS
             spent = where_the_time_went(budget.progress.stages) * is_slow
-            reason = str(doubt).removesuffix(".") + spent if spent else str(doubt)
-            finding = Finding("inconclusive", scope(self.protocol, self.sizes, covered), reason)
+            finding = Finding("inconclusive", scope(self.protocol, self.sizes, covered), str(doubt), time_went=spent)
             if isinstance(doubt, OutOfTime) and (unshrunk := self._unshrunk(name)):
                 finding = unshrunk
             elif isinstance(doubt, OutOfBudget):

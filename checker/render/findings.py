@@ -34,8 +34,8 @@ def finding_lines(name: str, finding: Finding, model_file: str | None = None) ->
         Part(f"  ({', '.join(filter(None, cost))})", "dim"),
     ]
     yield from why_lines(finding.why, _INDENT)
-    if finding.reason:
-        yield [Part(_INDENT), Part(plain(finding.reason))]
+    for text in filter(None, (finding.reason, finding.time_went)):
+        yield [Part(_INDENT), Part(plain(text))]
     yield [Part(_INDENT), Part(plain(finding.scope), "dim")]
     if finding.trace:
         yield [Part(_INDENT), replay_command(finding.trace, model_file)]

@@ -111,6 +111,7 @@ def test_one_engine_finds(row):
     assert_row(row, "auto")
 
 
+@pytest.mark.filterwarnings("ignore:.*local coins")
 @pytest.mark.parametrize(
     "model", ["mac-rbc", "mac-rbc-optimal", "mac-bac", "srikanth-toueg", "bracha", "ben-or", "dolev"]
 )

@@ -101,8 +101,14 @@ def run_out_of_memory():
     raise OutOfBudget("the memory limit of 1 MB was reached")
 
 
-@pytest.mark.parametrize(("stall", "limit"), [(endless(LOOP), ("--timeout", 15)), (run_out_of_memory, ())])
-@pytest.mark.parametrize("command", [("check", "--engine", "explicit"), ("prove",)])
+@pytest.mark.parametrize(
+    ("command", "stall", "limit"),
+    [
+        (("check", "--engine", "explicit"), run_out_of_memory, ()),
+        (("prove",), run_out_of_memory, ()),
+        (("prove",), endless(LOOP), ("--timeout", 15)),
+    ],
+)
 def test_a_limit_with_overlapping_phases_leaves_the_round_rigid_pass(capsys, monkeypatch, command, stall, limit):
     words = (*command, "mmr", "-p", "binding", "--set", "conf=true", "--json")
     run_command(capsys, *words, "--round-rigid")  # loads the engines

@@ -200,7 +200,7 @@ def test_a_refusal_names_what_grows(monkeypatch, step, words):
 @pytest.mark.slow
 def test_a_run_without_an_answer_says_where_the_time_went(capsys):
     words = ["mac-rbc", "-n", 26, "-f", 5, "-p", "v=u", "--engine", "explicit", "--timeout", 3, "--json"]
-    assert "The time went into " in run_command(capsys, "check", *words).json["properties"]["v=u"]["reason"]
+    assert "The time went into " in run_command(capsys, "check", *words).json["properties"]["v=u"]["time_went"]
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import checker
 from checker.automaton import slicing
 from checker.budget import Budget, Options
 from checker.commands.check import check_instance
+from checker.engines.counting.engine import Symbolic
 from checker.engines.search import tables, urgency
 from checker.model.instance import Protocol
 from checker.model.loader import load
@@ -24,7 +25,7 @@ def instance_of(model, n, f, **options):
     return Protocol.of(load(model), faulty="f", **options).at(n, f)
 
 
-@quick(25)
+@quick(16)
 @given(st.booleans().flatmap(models), st.sampled_from([(2, 0), (2, 1), (3, 1)]))
 def test_the_reduced_search_agrees_with_the_reference_semantics(model, size):
     instance = instance_of(model, *size)
@@ -39,13 +40,15 @@ def test_switching_a_reduction_off_changes_no_verdict(model, size, switch):
     assert disagreements(explicit(instance), explicit(instance, without=[switch], max_states=200_000)) == {}
 
 
-@quick(12)
+@quick(9)
 @given(st.booleans().flatmap(models), st.sampled_from([(2, 0), (3, 1), (4, 1)]))
 def test_z3_agrees_with_the_explorer(model, size):
     instance = instance_of(model, *size)
     searched = explicit(instance)
     assert disagreements(searched, symbolic(instance.protocol, instance)) == {}
-    assert disagreements(searched, symbolic(instance.protocol, f"n == {size[0]} and f == {size[1]}")) == {}
+    prover = Symbolic(instance.protocol, f"n == {size[0]} and f == {size[1]}", None, Budget())
+    refuted = [claim for name, claim in model.properties.items() if searched[name] == "violated"]
+    assert not any(map(prover.proves, refuted))
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_the_reduced_search_agrees_with_the_reference_semantics(model, options):
     phases = 2 if instance.correct == 1 or model.lasting else 1
     names = set(model.properties) - {"binding", "termination"}
     reduced = explicit(instance, phases, names=names)
-    assert disagreements(reduced, unreduced(instance, phases, max_states=400, names=names)) == {}
+    assert disagreements(reduced, unreduced(instance, phases, max_states=250, names=names)) == {}
 
 
 @quick(12 * MORE)

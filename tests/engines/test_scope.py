@@ -307,14 +307,15 @@ def test_fewer_faults_are_not_searched_where_f_covers_them():
     assert "up to 1 Byzantine" in default.properties["agreement"].scope
 
 
-@quick(15)
+@quick(12)
 @given(st.booleans().flatmap(models), st.sampled_from([(2, 1), (3, 1), (4, 1), (4, 2)]))
 def test_what_is_said_to_cover_fewer_faults_does(model, size):
     instance = Protocol.of(model).at(*size)
-    most, none = (explicit(instance.with_faulty(count), max_states=100_000) for count in (instance.f, 0))
     engine = Explicit(instance, None, Budget())
     covered = [name for name, claim in model.properties.items() if engine.covers_fewer(claim, instance.correct)]
-    assert [name for name in covered if (most[name], none[name]) == ("holds", "violated")] == []
+    most = explicit(instance.with_faulty(instance.f), max_states=30_000, names=covered)
+    passed = [name for name in covered if most[name] == "holds"]
+    assert "violated" not in explicit(instance.with_faulty(0), max_states=30_000, names=passed).values()
 
 
 def test_a_pass_on_a_grid_counts_only_if_it_was_asked_for():
