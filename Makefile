@@ -37,4 +37,5 @@ gallery: .venv/installed
 
 .venv/installed-for-tests: .venv/installed
 	$(BIN)/pip install --quiet --no-compile --editable ".[test]"
+	$(BIN)/python -m compileall -q checker
 	touch $@

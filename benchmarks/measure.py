@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import json
 import os
 import shlex
@@ -55,6 +56,9 @@ class Bench:
     repeats: int
     limit: float  # seconds for one process
     faults: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        compileall.compile_dir(HERE.parent / "checker", quiet=1)  # as an installation does
 
     def process(self, words: Sequence[str], cwd: Path | None = None, env: Mapping[str, str] | None = None) -> Process:
         print("  " + shlex.join(words)[-150:], file=sys.stderr, flush=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import subprocess
 from functools import partial
 
@@ -19,6 +20,7 @@ def release(bench: Bench) -> str:
         return f"Commit {RELEASE} is not in this checkout."
     (folder := bench.scratch / "release").mkdir()
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    compileall.compile_dir(folder / "checker", quiet=1)
     earlier = {"PYTHONPATH": str(folder)}
     bench.byzcheck_once("check mac-rbc -n 6 -f 1 --engine explicit", env=earlier)  # it compiles its own search
     rows = []

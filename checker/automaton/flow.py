@@ -10,6 +10,8 @@ import gc
 import sys
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cache, partial
+from pathlib import Path
 from types import CodeType, FrameType
 from typing import Any, TypeVar
 
@@ -40,24 +42,27 @@ class Flow:
                 gc.enable()
 
     def _enter(self, frame: FrameType, _event: str, _argument: Any) -> Any:
-        if self._import:
+        # This runs at every call of any function, and each look at a frame's code goes through the audit hook.
+        if self._import or _is_ours(frame.f_globals.get("__file__")):
             return None
-        if frame.f_code.co_name in ("_find_and_load", "__subclasscheck__"):
+        code = frame.f_code
+        if code.co_name in ("_find_and_load", "__subclasscheck__"):
             self._import = frame
             return self._end_import
-        if not is_model_file(frame.f_code.co_filename) or frame.f_code.co_name in ("__hash__", "__del__"):
+        if not is_model_file(code.co_filename) or code.co_name in ("__hash__", "__del__"):
             return None
-        frame.f_trace, frame.f_trace_lines, frame.f_trace_opcodes = self._step, False, True
-        return self._step
+        step = partial(self._step, code)
+        frame.f_trace, frame.f_trace_lines, frame.f_trace_opcodes = step, False, True
+        return step
 
     def _end_import(self, _frame: FrameType, event: str, _argument: Any) -> None:
         if event == "return":
             self._import = None
 
-    def _step(self, frame: FrameType, event: str, _argument: Any) -> None:
+    def _step(self, code: CodeType, frame: FrameType, event: str, _argument: Any) -> None:
         if event == "opcode":
             if len(self.steps) < _MAX_STEPS:
-                self.steps.append((frame.f_code, frame.f_lasti))
+                self.steps.append((code, frame.f_lasti))
         elif event == "return" and len(self.steps) < _MAX_STEPS:
             self.variables.append({name: value for name, value in frame.f_locals.items() if _is_plain(value)})
 
@@ -79,6 +84,11 @@ class Flow:
             if any(one[name] != two[name] for name in one.keys() & two.keys()):
                 return ""
         return None
+
+
+@cache
+def _is_ours(file: str | None) -> bool:
+    return file is not None and Path(file).is_relative_to(Path(__file__).parents[1]) and not is_model_file(file)
 
 
 def _is_plain(value: Any) -> bool:
