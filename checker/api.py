@@ -16,7 +16,7 @@ from checker.finding import Report, RuleRaises, cut_short, nothing_settled, stri
 from checker.model.definition import Model
 from checker.model.description import Description
 from checker.model.instance import Protocol
-from checker.model.loader import load
+from checker.model.loader import bundled_name, load
 from checker.render.findings import exception_text
 from checker.result import Result
 from checker.text import listed_names
@@ -56,7 +56,7 @@ def check(
         protocol = Protocol.of(_load(model, names, budget), *options)
         return check_instance(instance_for(protocol, n, f), names, budget, engine, phases, _folder(out))
 
-    return _result(_in_time(budget, work, model, names), strict)
+    return _result(_in_time(budget, work, model, names), model, strict)
 
 
 def prove(
@@ -86,7 +86,7 @@ def prove(
         protocol = Protocol.of(_load(model, names, budget), *options)
         return prove_protocol(protocol, assume, names, budget, phases, _folder(out))
 
-    return _result(_in_time(budget, work, model, names), strict)
+    return _result(_in_time(budget, work, model, names), model, strict)
 
 
 def replay(
@@ -132,9 +132,10 @@ def _in_time(budget: Budget, work: Callable[[], Report], model: File | Model, na
         return cut_short(so_far, str(limit))
 
 
-def _result(report: Report, strict: bool) -> Result:
+def _result(report: Report, model: File | Model, strict: bool) -> Result:
     report = strictly(report) if strict else _warned(report)
-    return Result(report.model, report.properties, report.warnings)
+    is_a_file = isinstance(model, str | os.PathLike) and not bundled_name(os.fspath(model))
+    return Result(report.model, report.properties, report.warnings, str(model) if is_a_file else None)
 
 
 def _warned(result: Report) -> Report:

@@ -32,7 +32,7 @@ class Finding:
     caveat: str = field(default="", repr=False)  # why the scope is less than the one that was asked for
     why: str = ""  # the cause of a violation, in the protocol's own words
     may_widen: bool = field(default=False, repr=False)  # another engine may do without the caveat, or find a run
-    is_provisional: bool = field(default=False, repr=False)  # the wider scope is still to have another turn
+    is_provisional: bool = field(default=False, repr=False)  # it, or its wider scope, may have another turn
 
     def to_json(self) -> dict[str, Any]:
         data = {key: getattr(self, key) for key in ("verdict", "scope", "reason", "why", "engine", "states", "vacuous")}

@@ -16,6 +16,7 @@ and a set is one of
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -144,7 +145,10 @@ def _merged(paths: Iterable[Iterable[Atom]]) -> set[frozenset[Atom]]:
 
 
 def _without_subsumed(cases: set[frozenset[Atom]]) -> set[frozenset[Atom]]:
-    return {case for case in cases if not any(other < case for other in cases)}
+    kept: list[frozenset[Atom]] = []
+    for _, alike in itertools.groupby(sorted(cases, key=len), len):
+        kept += [case for case in alike if not any(map(case.issuperset, kept))]
+    return set(kept)
 
 
 def _contradicts_itself(atoms: frozenset[Atom]) -> bool:

@@ -178,6 +178,7 @@ class Session:
             elif isinstance(doubt, OutOfBudget):
                 self.limits[name], is_over = str(doubt), not isinstance(doubt, OutOfTime)
         finding = replace(finding, states=budget.progress.states, seconds=time.monotonic() - began)
+        finding = finding if is_over else replace(finding, is_provisional=True)
         earlier = self.findings.get(name)
         if earlier and earlier.verdict == "holds" and finding.verdict == "inconclusive":
             self.findings[name] = replace(earlier, is_provisional=not is_over)

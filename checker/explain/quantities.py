@@ -34,6 +34,8 @@ class Tally:
     words: str = ""  # such as "Aux(0) and Complete"
     is_weighted: bool = False  # the count is not just the number of members
     limit: str = ""  # what a chosen subset is, such as "2 of the 3 senders of Vote(0)"
+    left_out: frozenset[int] = frozenset()  # holders of roles, who do not count whatever they send
+    is_holder: bool = False
 
     @property
     def kinds(self) -> frozenset[type]:
@@ -66,6 +68,7 @@ class Tally:
             (self.words if sign == "-" and not self.words else words)[:_MAX_NAME],
             self.is_weighted or other.is_weighted,
             self.limit or other.limit,
+            self.left_out | (other.members if sign == "-" and other.is_holder else other.left_out),
         )
 
 
@@ -119,7 +122,7 @@ def _arithmetic(sign: str, function: Callable[[int, int], int], reflected: bool 
         if not isinstance(other, int):
             return NotImplemented
         left, right = (other, self) if reflected else (self, other)
-        names = [side.name if isinstance(side, Quantity) else str(side) for side in (left, right)]
+        names = [side.name if isinstance(side, Quantity) else str(int(side)) for side in (left, right)]
         if sign == "+" and names[0] == "0":  # how sum() starts
             return self
         log = self.log if self.log is not None else getattr(other, "log", None)
@@ -169,6 +172,18 @@ class Quantity(int):
     __sub__, __rsub__ = _arithmetic("-", operator.sub), _arithmetic("-", operator.sub, reflected=True)
     __mul__, __rmul__ = _arithmetic("*", operator.mul), _arithmetic("*", operator.mul, reflected=True)
     __floordiv__ = _arithmetic("//", operator.floordiv)
+
+
+class Share(Fraction):
+    """A threshold that is not whole, such as 3n/5."""
+
+    name = ""
+
+    @staticmethod
+    def of(value: Fraction, name: str) -> Share:
+        share = Share(value)
+        share.name = name
+        return share
 
 
 class Group(frozenset[int]):

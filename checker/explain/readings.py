@@ -8,11 +8,12 @@ import dataclasses
 import inspect
 import linecache
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 from checker.errors import ModelError
-from checker.explain.quantities import Comparison, Group, Quantity, Tally
+from checker.explain.quantities import Comparison, Group, Quantity, Share, Tally
 from checker.model.description import Rule
 from checker.model.execution import Effect, RuleRaised
 from checker.model.instance import Params
@@ -28,8 +29,7 @@ class Observed(ConcreteExecution):
 
     def __init__(self, world: World, phase: int, node: int, rule: Rule, script: Sequence[Any]) -> None:
         super().__init__(world, phase, node, rule, script)
-        values = vars(self.params).items()
-        self.params = Params({name: Quantity(value, name) if type(value) is int else value for name, value in values})
+        self.params = Params({name: self._named(value, name) for name, value in vars(self.params).items()})
         self.comparisons: list[Comparison] = []
         self.facts: dict[str, str] = {}  # subject: what the rule found
         self.chosen: dict[str, str] = {}  # a subset's name: what it is chosen from
@@ -74,7 +74,7 @@ class Observed(ConcreteExecution):
 
     def holder(self, role: str) -> Group:
         holder = super().holder(role)
-        return Group.of(f"the {role}", Tally(holder, holder))
+        return Group.of(f"the {role}", Tally(holder, holder, is_holder=True))
 
     def size(self, senders: Any) -> int:
         return Quantity(len(senders), senders.name, self.comparisons, senders.tally)
@@ -162,6 +162,11 @@ class Observed(ConcreteExecution):
 
     def _effect(self, state: State, result: Any) -> Effect:
         return Effect(state, (), (), None)
+
+    def _named(self, value: Any, name: str) -> Any:
+        if type(value) is Fraction and not self.model.is_numeric:
+            return Share.of(value, name)
+        return Quantity(value, name) if type(value) is int else value
 
     def _read(self, message: Message, among: frozenset[int] | None = None) -> list[int]:
         senders = []

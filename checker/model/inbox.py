@@ -140,14 +140,16 @@ class Inbox(Opaque):
         """Whether that many nodes sent the message, or any of several, in each view between `view` and this one."""
         if self._view is not None:
             raise self._execution.refuse(ModelError("in_every_view_after needs the rule's own inbox"))
+        if isinstance(at_least, float):
+            raise float_error("at_least")
         return self._execution.in_every_view_after(
-            self.of(view).view,
-            lambda each: members_of(self.of(each).senders(message, *more)),
-            exact(at_least, "at_least"),
+            self.of(view).view, lambda each: members_of(self.of(each).senders(message, *more)), at_least
         )
 
-    def senders(self, message: Message, *more: Any) -> Senders:
-        """The nodes from which the message, or any of several, has arrived."""
+    def senders(self, message: Message, *more: Any, without: str | None = None) -> Senders:
+        """The nodes from which the message, or any of several, has arrived, but for the holder of the role `without`."""
+        if without is not None:
+            return self.senders(message, *more) - self._left_out(without)
         reader = self._look(message)
         members = reader.senders(message) if self._view is None else reader.senders_in(self._view, message)
         found = Senders(reader, members)
@@ -184,6 +186,12 @@ class Inbox(Opaque):
         if first is not None and not distinct:
             raise execution.refuse(ModelError("first counts senders, so it needs distinct=True"))
         return Bag(execution.numbers(kind, distinct, exact(first, "first")))
+
+    def _left_out(self, role: str) -> Senders:
+        if self._execution.model.has_views:  # their proof counts the leader's messages only to hear a proposal
+            raise self._execution.refuse(ModelError("a model with views cannot leave the leader out of a count"))
+        check_role(self._execution, role)
+        return Senders(self._execution, self._execution.holder(role))
 
     def _look(self, *messages: Message) -> Reader:
         for message in messages:

@@ -84,17 +84,18 @@ def text_of(lines: Iterable[Sequence[Part]]) -> str:
     return "\n".join("".join(part.text for part in line) for line in lines)
 
 
-def result_lines(result: Report) -> list[list[Part]]:
+def result_lines(result: Report, model_file: str | None = None) -> list[list[Part]]:
     *warnings, verdict = summary_lines(result)
-    return [verdict, *(line for item in result.properties.items() for line in finding_lines(*item)), *warnings]
+    findings = (line for item in result.properties.items() for line in finding_lines(*item, model_file))
+    return [verdict, *findings, *warnings]
 
 
-def result_text(result: Report) -> str:
+def result_text(result: Report, model_file: str | None = None) -> str:
     """The verdicts, and the story of the first counterexample."""
     from checker.render.story import story_text
 
     traces = [finding.counterexample for finding in result.properties.values() if finding.counterexample]
-    return text_of(result_lines(result)) + ("\n\n" + story_text(traces[0]) if traces else "")
+    return text_of(result_lines(result, model_file)) + ("\n\n" + story_text(traces[0]) if traces else "")
 
 
 def exception_text(error: RuleRaises) -> str:

@@ -10,13 +10,15 @@ from checker.render.page import page
 from checker.render.story import story_text
 from checker.trace.format import read
 from render_runs import GALLERY_FOLDER, timeline_of
-from view_models import rules
+from view_models import rules, view_model
 
 LIVELOCK = GALLERY_FOLDER / "tendermint-liveness-n4-f1-valid_value-false.json"
 
 
 def test_each_view_has_a_paragraph_with_its_leader_locks_and_certificates():
-    first, *_, last = paragraphs = why(read(LIVELOCK)).splitlines()
+    *paragraphs, ending = why(read(LIVELOCK)).splitlines()
+    first, *_, last = paragraphs
+    assert "comes nearest to an output" in ending
     assert [paragraph.split(",")[0] for paragraph in paragraphs] == [f"In calm view {view}" for view in range(4)]
     assert "led by faulty node 3" in first
     assert "sets locked_value" in first
@@ -56,3 +58,61 @@ def test_a_run_without_its_steps_of_one_kind_does_not_replay(word, tmp_path):
     (path := tmp_path / "edited.json").write_text(json.dumps(document))
     assert checker.replay(LIVELOCK)
     assert not checker.replay(path)
+
+
+def test_a_count_of_two_kinds_of_message_keeps_its_value_and_view():
+    model = view_model("""
+        @dataclass(frozen=True)
+        class Other:
+            v: str
+
+        model = Model(start=lambda _: Node(), messages=[M, Other], inputs=[None], across_views=[])
+
+        @model.rule
+        def answer(me, inbox, p):
+            require(inbox.sent_by("leader", M("go")) and inbox.of(choose_view()).senders(M("A"), Other("A")))
+            broadcast(M("B"))
+            return me
+
+        @model.rule
+        def decide(me, inbox, p):
+            require(inbox.senders(M("B")).size > p.f)
+            output(choose("AB"))
+            return me
+    """)
+    assert "on M(A, never) or Other(A) of view 0 from" in checker.check(model, 2, 1).properties["agreement"].why
+
+
+def test_a_rotation_without_an_output_names_the_count_that_falls_short():
+    model = view_model(
+        """
+        @model.rule
+        def propose(me, inbox, p):
+            require(has_role("leader"))
+            broadcast(M("go"))
+            return me
+
+        @model.rule
+        def vote(me, inbox, p):
+            require(inbox.sent_by("leader", M("go")))
+            broadcast(M("A"))
+            return me
+
+        @model.rule
+        def hurry(me, inbox, p):
+            require(has(inbox, M("A")))
+            return next_view(me)
+
+        @model.handler
+        def decide(inbox, p):
+            require(inbox.senders(M("A")).size >= p.most)
+            output("A")
+
+        model.liveness()
+        """,
+        parameters='{"most": "3n/4"}',
+    )
+    cause = checker.check(model, 2, 0, properties="liveness").properties["liveness"].why
+    assert "decide has M(A, never) from node" in cause
+    assert "short of 2 senders (most = 3n/4)" in cause
+    assert "leaves that view by hurry, with no answer to the leader" in cause

@@ -17,7 +17,7 @@ from checker.engines.counting.traps import check_no_trap
 from checker.engines.finite import FiniteEngine
 from checker.engines.interface import Unproved, confirmed
 from checker.engines.realise import realise
-from checker.engines.smt.sizes import allow_f, beyond
+from checker.engines.smt.sizes import allow_f, beyond, sizes_meeting
 from checker.engines.smt.solver import every
 from checker.errors import Undecided
 from checker.model import properties as kinds
@@ -153,6 +153,8 @@ class Symbolic(FiniteEngine):
         for solution in () if isinstance(self.sizes, Instance) else solutions:
             formula = every([solution.formula, f"(not {beyond(least)})" if least else "true"])
             least = solution.flows.sizes.smallest(formula, solution.flows.is_possible) or least
+            if least == next(sizes_meeting(self.protocol, str(self.sizes), self.budget), None):
+                break
         where = f" from n={least[0]}, f={least[1]} on" if least else ""
         return Unproved(f"Z3 has a solution{where}, but no run was found to match. {_what_was_lost(first)}", least)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 from checker.automaton.tracer import SIZES
@@ -77,10 +78,21 @@ class Builder:
 
     def take(self, view: int, node: int, edge: Edge) -> None:
         self.provide(node, edge.needs | edge.lies)
-        for step, outcome in self.world.options(view, node):
-            if step.rule == edge.rule.name and self._fits(view, node, edge, outcome):
-                return self.do(step)
+        for more in itertools.chain([[]], () if edge.is_exact else self._more_mail(node, edge)):
+            for arrival in more:
+                self.do(arrival)
+            for step, outcome in self.world.options(view, node):
+                if step.rule == edge.rule.name and self._fits(view, node, edge, outcome):
+                    return self.do(step)
         raise IllegalStep(f"rule {edge.rule.name} does not do what its edge does")
+
+    def _more_mail(self, node: int, edge: Edge) -> Iterator[list[Step]]:
+        """The needs say too little if the rule compares two counts. One more sender at a time may tip the scale."""
+        needs = [need for need in self.listing.needs.among(edge.needs) if not need.of_leader]
+        for need in sorted(needs, key=lambda need: shortfall(need, self.instance)):
+            for (group, _), sender in itertools.product(need.groups, range(self.instance.n)):
+                if mail := self._joining(node, need.view, sender, group):
+                    yield mail
 
     def deliver_all(self, view: int) -> None:
         """All that is owed for this view and the earlier ones."""

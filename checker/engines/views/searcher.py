@@ -61,6 +61,7 @@ class Searcher:
         if trace := self._within(question, MOST_VIEWS):
             return trace
         hint = f"--phases {MOST_VIEWS} gives that as a verdict, and a larger number may find a run"
+        hint += self._blame()
         raise Undecided(f"the proof for any number of views failed, but {MOST_VIEWS} views show no violation; {hint}")
 
     def is_impossible(self, question: Question) -> bool:
@@ -79,8 +80,18 @@ class Searcher:
             else:
                 doubt = doubt or count
         if doubt:
-            raise Undecided(f"the counts of {doubt} view(s) allow a violation, but no run with them was found")
+            problem = f"the counts of {doubt} view(s) allow a violation, but no run with them was found"
+            raise Undecided(problem + (self._blame() or ". See 'When there is no verdict' in docs/views.md"))
         return None
+
+    def _blame(self) -> str:
+        rule = next((way.rule for way in self.listing.all_ways() if not way.is_exact), None)
+        if rule is None:
+            return ""
+        return (
+            f". {rule.where}: rule {rule.name} sets one count against another, and the proof leaves out the one that "
+            "hurts. Compare each count with a threshold; inbox.senders(a, b) counts the senders of either"
+        )
 
     def _first(self, question: Question, runs: Iterator[Builder] | None) -> Trace | None:
         return next(filter(None, map(question.accept, runs or ())), None)

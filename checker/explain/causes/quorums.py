@@ -43,9 +43,7 @@ def two_deeds(timeline: Timeline, one: Deed, other: Deed) -> Cause:
     own = [rules_up_to(timeline, deed.event) for deed in (one, other)]
     phase, later = one.event.step.phase, other.event.step.phase
     if phase == later and (pair := _opposed(timeline, *own)):
-        sides = [
-            f"{deed.words} on {heard(timeline, side.senders)}" for deed, side in zip((one, other), pair, strict=True)
-        ]
+        sides = [_on(timeline, deed, side) for deed, side in zip((one, other), pair, strict=True)]
         cause.sentences += [", and ".join(sides), _overlap(timeline, cause, pair)]
         if root := _root(timeline, pair):
             sides = [heard(timeline, side.senders) for side in root]
@@ -77,6 +75,13 @@ def two_deeds(timeline: Timeline, one: Deed, other: Deed) -> Cause:
     return cause
 
 
+def _on(timeline: Timeline, deed: Deed, side: Quorum) -> str:
+    """A deed with a quorum of its own must not seem to rest on that of an earlier rule."""
+    is_apart = side.event is not deed.event and any(not own.only_asks_if_empty for own in deed.event.quorums)
+    after = f" after it ran {rule_of(side.event)}" * is_apart
+    return f"{deed.words}{after} on {heard(timeline, side.senders)}"
+
+
 def one_deed(timeline: Timeline, deed: Deed) -> Cause:
     cause = Cause(steps={deed.event.number})
     cause.sentences.append(_with_grounds(timeline, cause, deed, with_threshold=True))
@@ -102,12 +107,19 @@ def _in_phase(timeline: Timeline, deed: Deed) -> str:
 def _with_grounds(timeline: Timeline, cause: Cause, deed: Deed, with_threshold: bool = False) -> str:
     words = deed.words + _in_phase(timeline, deed)
     basis = next((event for event in rules_up_to(timeline, deed.event) if event.counts), None)
+    if basis and not basis.quorums and (free := next(filter(_asks_for_nothing, basis.counts), None)):
+        return f"{words}, since {rule_of(basis)} needs {threshold(timeline, free)}"
     if basis is None or not (why := grounds(timeline, basis)):
         return f"{words} in {rule_of(deed.event)}" + " without counting any sender" * (basis is None)
     quorum = strongest(timeline, basis)
     cause.point_at(timeline, basis, quorum)
     needs = f", where {rule_of(basis)} needs {threshold(timeline, quorum)}" if quorum and with_threshold else ""
     return f"{words} {why}{needs}"
+
+
+def _asks_for_nothing(count: Comparison) -> bool:
+    """As n-f-1 does at n = 1."""
+    return count.relation in (">=", ">") and count.target <= 0 and bool(count.bound_name) and not count.is_relative
 
 
 def _origin(timeline: Timeline, cause: Cause, past: Sequence[Event]) -> Iterator[str]:

@@ -133,6 +133,10 @@ def _absent(timeline: Timeline, cause: Cause, waiter: int, counts: Sequence[Comp
     wanted = {message for count in counts for message in count.tally.messages}
     present = {node for count in counts for node in count.tally.pool}
     it = "it" if len(counts) == 1 else "one"
+    for role, holder in world.roles.items():
+        if all(holder in count.tally.left_out for count in counts):
+            present.add(holder)
+            yield f"{who(timeline, [holder])} is the {role} and does not count"
     reasons: dict[tuple[str, str], list[int]] = {}
     for node in (node for node in world.nodes if node not in present):
         sent = world.part(phase, node).sent

@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 
-from checker.explain.causes.cause import Cause, agreeing, arrivals_behind, heard, joined, rule_of, strongest, who
-from checker.explain.events import Event, fields
+from checker.explain.causes.cause import (
+    Cause,
+    agreeing,
+    arrivals_behind,
+    heard,
+    joined,
+    rule_of,
+    telling_first,
+    threshold,
+    who,
+)
+from checker.explain.events import Event, carries, fields
 from checker.explain.quantities import Comparison
 from checker.explain.timeline import Timeline
 from checker.explain.views import FROM_THE_LEADER, OF_VIEW
+from checker.explain.waits import waits
 from checker.model.values import State, show
 from checker.model.views import kept_fields
 from checker.trace.steps import Calm, Crash, Fire, Lead
@@ -42,7 +54,36 @@ def view_by_view(timeline: Timeline) -> Cause:
         deeds = "; ".join(clauses) or _idle_leader(timeline, cause, [event for event in fires if event.node == leader])
         cause.sentences.append(f"in {kind} {view}, led by {who(timeline, [leader])}, {deeds}")
     cause.apart = len(cause.sentences)
+    if calm is not None and not any(timeline.waits.values()):
+        cause.sentences += _nearest_output(timeline, calm)
     return cause
+
+
+def _nearest_output(timeline: Timeline, calm: int) -> Iterator[str]:
+    """What the handlers lack in the calm view in which they lack least, and who moved on without a vote there."""
+    world, rules = timeline.end, timeline.instance.model.rules
+    leaders = {event.step.phase: event.step.node for event in timeline.events if isinstance(event.step, Lead)}
+    misses = [
+        (view, node, wait.rule, count)
+        for view in leaders
+        if view >= calm and leaders[view] in world.survivors
+        for node in [node for node in world.survivors if node not in world.outputs][:1]
+        for wait in waits(world, view, node)
+        if rules[wait.name].is_handler
+        for count in wait.lacks
+        if count.falls_short and count.value
+    ]
+    if not misses:
+        return
+    view, node, rule, count = min(misses, key=lambda miss: (miss[3].gap, miss[0]))
+    has = f"{rule} has {heard(timeline, count)}, short of {threshold(timeline, count)}"
+    yield f"under a fault-free leader, node {node} comes nearest to an output in view {view}: {has}"
+    fires = [event for event in timeline.events if isinstance(event.step, Fire) and event.step.phase == view]
+    voters = _nodes(_votes(fires))
+    early = [event for event in fires if event.moves_on and event.node not in voters]
+    if voters and early:
+        by = joined(list(dict.fromkeys(map(rule_of, early))), " or ")
+        yield f"{agreeing(sorted(_nodes(early)), 'leaves', 'leave')} that view by {by}, with no answer to the leader"
 
 
 def _idle_leader(timeline: Timeline, cause: Cause, own: list[Event]) -> str:
@@ -106,11 +147,16 @@ def _grounds(timeline: Timeline, event: Event) -> str:
 
 
 def _briefly(timeline: Timeline, count: Comparison) -> str:
-    """A count of any of several messages is named by their class."""
+    """A count of any of several messages of one class is named by that class."""
     if " or " not in count.tally.words:
         return heard(timeline, count)
-    kinds = " or ".join(sorted(kind.__name__ for kind in count.tally.kinds))
-    return f"{kinds} from {who(timeline, count.tally.members)}"
+    if count.tally.is_weighted or count.value != len(count.tally.members):
+        return f"{count.subject} = {count.value}, from {who(timeline, count.tally.members)}"
+    names = [part.partition(OF_VIEW)[0] for part in count.tally.words.split(" or ")]
+    if len(names) > len(count.tally.kinds) or " and " in count.tally.words:
+        names = sorted(kind.__name__ for kind in count.tally.kinds)
+    view = re.search(OF_VIEW + r"\d+", count.tally.words)
+    return f"{' or '.join(names)}{view[0] if view else ''} from {who(timeline, count.tally.members)}"
 
 
 def _kept(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[str]:
@@ -131,8 +177,10 @@ def _outputs(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[s
     for event in fires:
         for value in event.outputs:
             cause.point_at(timeline, event)
-            quorum = strongest(timeline, event)
-            yield f"node {event.node} outputs {show(value)}" + (f" on {heard(timeline, quorum)}" if quorum else "")
+            quorums = telling_first(timeline, event)
+            for_value = [count for count in quorums if any(carries(message, value) for message in count.tally.messages)]
+            grounds = joined(list(dict.fromkeys(heard(timeline, count) for count in for_value[:1] + quorums[:1])))
+            yield f"node {event.node} outputs {show(value)}" + f" on {grounds}" * bool(grounds)
 
 
 def _state_before(timeline: Timeline, event: Event) -> State:

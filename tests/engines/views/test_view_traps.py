@@ -262,3 +262,10 @@ def test_a_protocol_that_never_leaves_the_first_view_has_no_other():
     assert "any number of views" in agreement(stays).scope
     assert views_of(agreement(stays, n=2)) == 1
     assert views_of(agreement(view_model(once))) == 2
+
+
+def test_a_proof_that_fails_for_a_comparison_of_two_counts_names_the_rule():
+    model = rules('require(inbox.senders(M("x")).size > inbox.senders(M("x"), M("y")).size); output(choose("AB"))')
+    finding = checker.check(model, 2, 1, phases=1).properties["agreement"]
+    assert finding.verdict == "inconclusive"
+    assert "rule rule_0 sets one count against another" in finding.reason

@@ -1,0 +1,26 @@
+"""What a session tells of a property between its turns."""
+
+from functools import partial
+
+from checker.budget import Budget
+from checker.commands.check import Check
+from checker.commands.session import Session
+from checker.errors import OutOfTime
+from checker.model.instance import Protocol
+from support import small_model
+
+
+def test_a_property_that_gets_another_turn_is_not_shown_as_settled():
+    model = small_model('model.always("quiet")(lambda run: not run.outputs)')
+    turns = []
+
+    class SlowAtFirst(Check):
+        def decide(self, claim):
+            turns.append(claim.name)
+            if len(turns) == 1:
+                raise OutOfTime("its turn is over")
+            return super().decide(claim)
+
+    session = Session(partial(SlowAtFirst, Protocol.of(model).at(1, 0), "explicit", None, Budget()), ["quiet"])
+    seen = [(session.findings["quiet"].verdict, session.findings["quiet"].is_provisional) for _ in session.settle()]
+    assert seen[:2] == [("inconclusive", True), ("holds", False)]
