@@ -147,7 +147,7 @@ class Inbox(Opaque):
         )
 
     def senders(self, message: Message, *more: Any, without: str | None = None) -> Senders:
-        """The nodes from which the message, or any of several, has arrived, but for the holder of the role `without`."""
+        """The nodes from which the message, or any of several, has arrived. `without` leaves out a role's holder."""
         if without is not None:
             return self.senders(message, *more) - self._left_out(without)
         reader = self._look(message)

@@ -11,7 +11,10 @@ from support import small_model
 
 
 def test_a_property_that_gets_another_turn_is_not_shown_as_settled():
-    model = small_model('model.always("quiet")(lambda run: not run.outputs)')
+    model = small_model("""
+        model.rule(lambda me, inbox, p: replace(me, step=1))
+        model.always("quiet")(lambda run: not run.outputs)
+    """)
     turns = []
 
     class SlowAtFirst(Check):
