@@ -86,7 +86,7 @@ class Runner:
         with self._noting:
             self.budget.progress.jobs_done += 1
             for name, finding in answer.findings.items():
-                if finding.reason != UNFINISHED:
+                if finding.reason != UNFINISHED and not finding.is_provisional:
                     self.budget.progress.answered.append((finding.verdict, f"{name} ({job.subject})"))
         return answer
 
