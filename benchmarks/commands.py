@@ -49,8 +49,13 @@ CLASSICS = (
     Target("check mmr -n 4 -f 1", 10, expected="violated"),
     Target("check mmr -n 4 -f 1 --set conf=true", 30),
 )
-WARM_UP = f"check mac-rbc -n 6 -f 1 -p v=u -p binding {_ONE_PHASE}"  # it calls every compiled function
-_FIRST_RUNS = (f"check mac-rbc -n 7 -f 1 -p v=u {_ONE_PHASE}", "check mac-rbc -n 6 -f 1", "check mac-bac -n 7 -f 1")
+WARM_UP = f"check mac-rbc -n 7 -f 1 -p v=u -p binding {_ONE_PHASE}"  # it calls every compiled function
+_FIRST_RUNS = (
+    Target("check bracha -n 4 -f 1", 2),  # here the target is a ratio
+    Target("check mmr -n 4 -f 1", 2, expected="violated"),
+    Target("check mac-rbc -n 6 -f 1", 2),
+    Target(f"check mac-rbc -n 7 -f 1 -p v=u {_ONE_PHASE}", 0),
+)
 
 
 def commands(bench: Bench) -> str:
@@ -78,9 +83,10 @@ def _against(bench: Bench, targets: tuple[Target, ...]) -> str:
 
 def first_run(bench: Bench) -> str:
     rows = []
-    for command in _FIRST_RUNS[: 1 if bench.quick else None]:
+    for command, most, _, expected in _FIRST_RUNS[: 1 if bench.quick else None]:
         empty_cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=bench.scratch)}
-        runs = [bench.byzcheck_once(command, env=empty_cache) for _ in range(2)]
-        cells = [f"{seconds(run.seconds)}, {megabytes(run.peak)}" if run.is_finished else run.verdict for run in runs]
-        rows.append([f"`{command}`", *cells])
-    return table(("command", "first run", "second run"), rows)
+        first, second = (bench.byzcheck_once(command, expected, empty_cache) for _ in range(2))
+        ratio = first.seconds / second.seconds
+        target = [f"{most:g}x", met(first.is_finished and ratio < most)] if most else ["", ""]
+        rows.append([f"`{command}`", seconds(first.seconds), seconds(second.seconds), f"{ratio:.1f}x", *target])
+    return table(("command", "first run", "second run", "ratio", "target", ""), rows)

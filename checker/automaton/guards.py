@@ -97,8 +97,12 @@ def is_monotone(atom: Atom) -> bool:
 
 
 def basic_sets(atoms: Iterable[Atom], kind: str) -> list[SetExpr]:
-    sets = (leaf for term in terms_of(atoms) if term[0] == "size" for leaf, _ in leaves(term[1]))
-    return list(dict.fromkeys(leaf for leaf in sets if leaf[0] == kind))
+    return [leaf for leaf in _basic_sets(tuple(atoms)) if leaf[0] == kind]
+
+
+@lru_cache(maxsize=1 << 16)
+def _basic_sets(atoms: Conjunction) -> tuple[SetExpr, ...]:
+    return tuple(dict.fromkeys(leaf for term in terms_of(atoms) if term[0] == "size" for leaf, _ in leaves(term[1])))
 
 
 def connected(parts: Iterable[Conjunction]) -> list[list[Conjunction]]:

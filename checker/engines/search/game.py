@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from checker.model.properties import Binding
 from checker.model.run import HAS_OUTPUT
 
 PLAY = Lens((HAS_OUTPUT,), ends=True, tosses=True)
+_REACHES_KEPT = 8  # each holds every edge of a search
 
 
 def binding_lens(claim: Binding) -> Lens:
@@ -80,6 +81,7 @@ class Game:
         self.starts = list(self.firsts)
         self._canonical = {start: start for start in self.firsts}
         self.options: dict[Start, list[Option]] = {}
+        self._reach = lru_cache(_REACHES_KEPT)(self._look_ahead)
 
     def unfold(self) -> Iterator[Start]:
         """Work out the options of one start after the other, until there are no new ones."""
@@ -160,7 +162,7 @@ class Game:
         # Every real run can be finished, as nobody gets stuck. An option that cannot be is not a real one.
         return [option for option in options if all(option.ends)]
 
-    def _reach(self, start: Start, coin: int | None) -> tuple[Reach, list[Start]]:
+    def _look_ahead(self, start: Start, coin: int | None) -> tuple[Reach, list[Start]]:
         search = self.layers.search(start, PLAY, coin)
         ends, goals = complete_ends(self.layers, start, search, self.crashes)
         return Reach(search, goals), [self._registered(e) if coin is None else self._canonical.get(e, e) for e in ends]

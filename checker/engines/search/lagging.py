@@ -85,7 +85,7 @@ class LaggingGame(Game):
                     self._parents.setdefault(end, (start, option, coin))
         return options
 
-    def _reach(self, start: Start, coin: int | None) -> tuple[Reach, list[Start]]:
+    def _look_ahead(self, start: Start, coin: int | None) -> tuple[Reach, list[Start]]:
         search = self.layers.search(start, _with_entries(PLAY, start), coin)
         ends, goals = complete_ends(self.layers, start, search)
         rows, program = search.states.rows[: search.states.size], search.program
