@@ -8,7 +8,15 @@ import pytest
 
 import checker
 from checker.automaton import build
+from checker.budget import Budget
+from checker.engines.counting.engine import Symbolic
+from checker.engines.search import suspects
+from checker.engines.search.engine import Explicit
 from checker.errors import ModelError
+from checker.model.instance import Protocol
+from checker.model.loader import load_source
+from checker.reference.world import World
+from checker.trace.steps import Crash, Deliver, Fire
 from support import ROOT, run_command, small_model, small_source, verdicts
 
 on_each_engine = pytest.mark.parametrize("engine", ["explicit", "z3"])
@@ -227,3 +235,50 @@ def test_a_slow_proof_leaves_the_turn_to_the_search(monkeypatch):
     monkeypatch.setattr(Symbolic, "decide", never_ends)
     found = checker.check("bracha", 7, 1, properties="agreement", faulty=1).properties["agreement"]
     assert (found.verdict, found.engine) == ("holds", "explicit")
+
+
+def test_a_lasting_message_can_be_cut_short_after_a_handler_has_run_for_a_later_phase():
+    """To be stuck, a node needs the handler's M(0) and the echo of a Term that it has missed itself."""
+    source = small_source(
+        """
+        @model.handler
+        def greet(inbox, p):
+            require(has_role("first"))
+            broadcast(M(0))
+
+        @model.rule
+        def move_on(me, inbox, p):
+            require(not me.step)
+            if has_role("first"):
+                broadcast(Term())
+            return next_phase(replace(me, step=1))
+
+        @model.rule
+        def echo(me, inbox, p):
+            require(me.step and not has_role("first") and inbox.senders(Term()))
+            broadcast(M(1))
+            return me
+
+        @model.rule
+        def finish(me, inbox, p):
+            require(me.step and (inbox.senders(Term()) or not inbox.senders(M(0)) or not inbox.senders(M(1))))
+            return stop()
+
+        model.progress()
+        """,
+        'inputs=[0], lasting=[Term], roles={"first": [0]}, adversary="crash"',
+    )
+    model = load_source(source.replace("model = ", "@dataclass(frozen=True)\nclass Term: pass\nmodel = "), "small.py")
+    protocol, claim = Protocol.of(model), model.properties["progress"]
+    world = World(instance := protocol.at(3, 1), [0, 0, 0], {"first": 0})
+    for step in [Fire(1, 0, "greet"), *(Fire(0, node, "move_on") for node in range(3)), Crash(1, 0)]:
+        world.apply(step)
+    world.apply(Deliver(1, 0, 1, model.messages["Term"]()))
+    world.apply(Fire(1, 1, "echo"))
+    world.apply(Fire(1, 1, "finish"))
+    for owed in list(world.owed(1)):
+        world.apply(Deliver(1, *owed))
+    assert claim.violation(world).nodes == (2,)
+
+    assert not Symbolic(protocol, "n > 2f", None, Budget()).proves(claim)
+    assert any(suspects.stuck(Explicit(instance, None, Budget()).layers(), None))
