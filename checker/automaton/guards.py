@@ -16,6 +16,7 @@ and a set is one of
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -96,8 +97,12 @@ def is_monotone(atom: Atom) -> bool:
 
 
 def basic_sets(atoms: Iterable[Atom], kind: str) -> list[SetExpr]:
-    sets = (leaf for term in terms_of(atoms) if term[0] == "size" for leaf, _ in leaves(term[1]))
-    return list(dict.fromkeys(leaf for leaf in sets if leaf[0] == kind))
+    return [leaf for leaf in _basic_sets(tuple(atoms)) if leaf[0] == kind]
+
+
+@lru_cache(maxsize=1 << 16)
+def _basic_sets(atoms: Conjunction) -> tuple[SetExpr, ...]:
+    return tuple(dict.fromkeys(leaf for term in terms_of(atoms) if term[0] == "size" for leaf, _ in leaves(term[1])))
 
 
 def connected(parts: Iterable[Conjunction]) -> list[list[Conjunction]]:
@@ -144,7 +149,10 @@ def _merged(paths: Iterable[Iterable[Atom]]) -> set[frozenset[Atom]]:
 
 
 def _without_subsumed(cases: set[frozenset[Atom]]) -> set[frozenset[Atom]]:
-    return {case for case in cases if not any(other < case for other in cases)}
+    kept: list[frozenset[Atom]] = []
+    for _, alike in itertools.groupby(sorted(cases, key=len), len):
+        kept += [case for case in alike if not any(map(case.issuperset, kept))]
+    return set(kept)
 
 
 def _contradicts_itself(atoms: frozenset[Atom]) -> bool:

@@ -171,13 +171,13 @@ class Session:
             )
             is_slow = isinstance(doubt, OutOfBudget) or time.monotonic() - began > _LONG_SECONDS
             spent = where_the_time_went(budget.progress.stages) * is_slow
-            reason = str(doubt).removesuffix(".") + spent if spent else str(doubt)
-            finding = Finding("inconclusive", scope(self.protocol, self.sizes, covered), reason)
+            finding = Finding("inconclusive", scope(self.protocol, self.sizes, covered), str(doubt), time_went=spent)
             if isinstance(doubt, OutOfTime) and (unshrunk := self._unshrunk(name)):
                 finding = unshrunk
             elif isinstance(doubt, OutOfBudget):
                 self.limits[name], is_over = str(doubt), not isinstance(doubt, OutOfTime)
         finding = replace(finding, states=budget.progress.states, seconds=time.monotonic() - began)
+        finding = finding if is_over else replace(finding, is_provisional=True)
         earlier = self.findings.get(name)
         if earlier and earlier.verdict == "holds" and finding.verdict == "inconclusive":
             self.findings[name] = replace(earlier, is_provisional=not is_over)

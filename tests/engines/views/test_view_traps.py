@@ -264,6 +264,13 @@ def test_a_protocol_that_never_leaves_the_first_view_has_no_other():
     assert views_of(agreement(view_model(once))) == 2
 
 
+def test_a_proof_that_fails_for_a_comparison_of_two_counts_names_the_rule():
+    model = rules('require(inbox.senders(M("x")).size > inbox.senders(M("x"), M("y")).size); output(choose("AB"))')
+    finding = checker.check(model, 2, 1, phases=1).properties["agreement"]
+    assert finding.verdict == "inconclusive"
+    assert "rule rule_0 sets one count against another" in finding.reason
+
+
 def test_a_bug_of_a_fault_free_leader_is_found_before_many_views_are_tried(monkeypatch):
     monkeypatch.delattr("checker.engines.views.searcher.Searcher._within")  # the last resort
     model = rules('require(has_role("leader") and inbox.view.is_first); output(choose("AB"))')
