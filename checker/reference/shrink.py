@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from checker.trace.steps import Crash, Deliver, Loop, Path, Step, Trace
 
 # Each try replays the trace, so the work is quadratic. A trace that would need more steps than this is left longer.
 _MAX_WORK = 6_000_000
+_STRIDE = 16  # steps between two worlds from which a try can start
 
 
 def shrink(trace: Trace, budget: Budget) -> Trace:
@@ -35,15 +37,15 @@ def shrink(trace: Trace, budget: Budget) -> Trace:
     shrinking = True
     while shrinking:
         shrinking = False
-        position = len(trace.path)
+        position, worlds = len(trace.path), _worlds_along(start, trace.path)
         while (position := min(position, len(trace.path)) - 1) >= 0:
             if work > _MAX_WORK or budget.why_stop():
                 return trace
             if is_needed(list(_steps(trace.path))[position]):
                 continue
             work += len(trace.path)
-            numbers = iter(range(len(trace.path)))
-            path = _possible_part(start.copy(), trace.path, lambda: next(numbers) != position)  # noqa: B023
+            stride = min(position // _STRIDE, len(worlds) - 1)  # the steps before the position are still the same
+            path = _without(worlds[stride].copy(), trace.path, stride * _STRIDE, position)
             if still := replay(shorter := replace(trace, path=path)).violation:
                 trace, shrinking = shorter, True
                 _keep(trace, still.sentence, budget)
@@ -60,6 +62,22 @@ def _steps(path: Path) -> Iterator[Step]:
     yield from path.steps
     for branch in path.branches:
         yield from _steps(branch)
+
+
+def _worlds_along(start: World, path: Path) -> list[World]:
+    world, worlds = start.copy(), [start]
+    for count, step in enumerate(path.steps, 1):
+        world.apply(step)
+        if count % _STRIDE == 0:
+            worlds.append(world.copy())
+    return worlds
+
+
+def _without(world: World, path: Path, taken: int, position: int) -> Path:
+    """The world has taken so many steps of the path already."""
+    numbers = itertools.count(taken)
+    rest = _possible_part(world, Path(path.steps[taken:], path.branches), lambda: next(numbers) != position)
+    return Path(path.steps[:taken] + rest.steps, rest.branches)
 
 
 def _possible_part(world: World, path: Path, keep_next: Callable[[], bool]) -> Path:

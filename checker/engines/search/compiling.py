@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -70,6 +70,9 @@ def _plainly(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 
 def _compile(dispatcher: Any, arguments: tuple[Any, ...]) -> None:
     signature = tuple(map(numba.typeof, arguments))
+    with suppress(Exception):  # another Numba, or a damaged file: the usual way deals with both
+        if _load(dispatcher, signature):
+            return
     for _ in range(_ATTEMPTS):
         try:
             dispatcher.compile(signature)
@@ -78,6 +81,24 @@ def _compile(dispatcher: Any, arguments: tuple[Any, ...]) -> None:
         else:
             return
     dispatcher.compile(signature)
+
+
+def _load(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Numba would first register all that it can compile, which takes longer than most searches. Loading needs less."""
+    from numba.core import caching, compiler_lock, runtime
+
+    context = dispatcher.targetctx
+    with compiler_lock.global_compiler_lock:
+        if dispatcher.overloads:
+            return True
+        context.refresh = partial(runtime.rtsys.initialize, context)
+        try:
+            found = caching.FunctionCache(dispatcher.py_func).load_overload(signature, context)
+        finally:
+            del context.refresh
+        if found is not None:
+            dispatcher.add_overload(found)
+    return found is not None
 
 
 def _clear_cache(dispatcher: Any) -> None:
