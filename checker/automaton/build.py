@@ -129,9 +129,11 @@ class _Builder:
         if location not in self.index:
             if len(self.locations) == MAX_LOCATIONS:
                 problem = f"a node has over {MAX_LOCATIONS:,} local states, such as {show(location.state)[:200]}"
+                if self.style.memory:
+                    raise Undecided(problem)
                 hint = what_grows(self.locations, self.tracer.alphabet.messages, self.style.phases is None)
-                if self.style.memory or self.tracer.largest_count is None:
-                    raise Undecided(problem if self.style.memory else f"{problem}: {hint}")
+                if self.tracer.largest_count is None:
+                    raise Undecided(f"{problem}: {hint}")
                 raise ModelError(f"the local state space does not close: {problem}", hint, self.protocol.model.where)
             self.index[location] = len(self.locations)
             self.locations.append(location)

@@ -142,6 +142,15 @@ class Automaton:
         return any(location.leave and location.leave != STOP for location in self.locations)
 
     @cached_property
+    def can_stop_without_output(self) -> bool:
+        return any(at.leave == STOP and not at.has_output for at in self.locations)
+
+    @cached_property
+    def can_halt(self) -> bool:
+        """Whether a later phase can begin with a node that has stopped, or with a lasting message."""
+        return any(at.leave == STOP or at.lasting for at in self.locations)
+
+    @cached_property
     def can_raise(self) -> bool:
         return any(edge.kind == "raise" for edges in self.edges for edge in edges)
 

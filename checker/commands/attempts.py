@@ -127,8 +127,7 @@ class Attempts:
     def _search_for_a_run(self, claim: Property) -> Finding:
         """Z3 could not prove it. The explorer may find the run behind that, but its pass is not a proof by Z3."""
         before = self.last_to_pass
-        with self.budget.at_most(_SEARCH_FOR_A_RUN):
-            finding = self._search(claim)
+        finding = self._search_further(claim)
         self.last_to_pass = before
         if finding.verdict == "holds":
             where = "" if search_is_complete(self.protocol) else " on its grid"

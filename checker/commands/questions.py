@@ -17,8 +17,8 @@ from checker.text import listed_names
 
 def cheapest_first(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
     """The named properties, or all that have no condition of their own and can be proved."""
-    known = protocol.model.properties
-    provable = [name for name in known if name not in left_to_check(protocol)]
+    known, left_out = protocol.model.properties, left_to_check(protocol)
+    provable = [name for name in known if name not in left_out]
     names = listed_names(names, known) or [name for name in provable if known[name].assume is None] or provable
     claims = [protocol.property_named(name) for name in dict.fromkeys(names)]
     claims.sort(key=lambda claim: claim.cost)

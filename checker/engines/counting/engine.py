@@ -150,11 +150,13 @@ class Symbolic(FiniteEngine):
     def _located(self, first: Solution, solutions: Iterator[Solution]) -> Unproved:
         """Without a fixed size there is no run to follow, only the least size at which to look for one."""
         least = None
-        for solution in () if isinstance(self.sizes, Instance) else solutions:
-            formula = every([solution.formula, f"(not {beyond(least)})" if least else "true"])
-            least = solution.flows.sizes.smallest(formula, solution.flows.is_possible) or least
-            if least == next(sizes_meeting(self.protocol, str(self.sizes), self.budget), None):
-                break
+        if isinstance(self.sizes, str):
+            smallest = next(sizes_meeting(self.protocol, self.sizes, self.budget), None)
+            for solution in solutions:
+                formula = every([solution.formula, f"(not {beyond(least)})" if least else "true"])
+                least = solution.flows.sizes.smallest(formula, solution.flows.is_possible) or least
+                if least == smallest:
+                    break
         where = f" from n={least[0]}, f={least[1]} on" if least else ""
         return Unproved(f"Z3 has a solution{where}, but no run was found to match. {_what_was_lost(first)}", least)
 

@@ -15,7 +15,7 @@ import itertools
 from functools import cache
 from typing import TYPE_CHECKING
 
-from checker.automaton.graph import STOP, Location
+from checker.automaton.graph import Location
 from checker.automaton.lens import Lens
 from checker.engines.counting.induction import Induction
 from checker.engines.counting.phase import AnyLine, AnyPhase
@@ -32,7 +32,7 @@ _ALL_OUTPUT: Starts = frozenset()
 
 def terminates_with_overlap(induction: Induction, title: str) -> bool:
     automaton = induction.automaton
-    if automaton.can_loop or any(at.leave == STOP and not at.has_output for at in automaton.locations):
+    if automaton.can_loop or automaton.can_stop_without_output:
         return False
     return any(_Proof(induction, title, roughly).succeeds() for roughly in (True, False))
 
@@ -48,8 +48,7 @@ class _Proof:
 
     def succeeds(self) -> bool:
         automaton = self.induction.automaton
-        can_halt = any(at.leave == STOP or at.lasting for at in automaton.locations)
-        goals = self.closed_sets() if can_halt else [automaton.later_starts]
+        goals = self.closed_sets() if automaton.can_halt else [automaton.later_starts]
         while not all(map(self.covers, goals)):
             known = set(self.good)
             for goal in goals:

@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any
 
 from checker.automaton import guards
-from checker.automaton.graph import STOP, Automaton, Edge, Location, Rest
+from checker.automaton.graph import Automaton, Edge, Location, Rest
 from checker.automaton.lens import Lens
 from checker.engines.counting.induction import Induction, subsets
 from checker.engines.counting.phase import AnyLine, AnyPhase
@@ -32,11 +32,11 @@ def check_no_trap(induction: Induction, title: str, *, with_luck: bool = False) 
     that the first flip reveals, so the value that leads on may depend on all that has happened by then.
     """
     automaton = induction.automaton
-    if any(at.leave == STOP and not at.has_output for at in automaton.locations):
+    if automaton.can_stop_without_output:
         raise Undecided("a node may be able to stop without an output")
-    if induction.automaton.can_loop:
+    if automaton.can_loop:
         raise Undecided("a node may be able to take steps for ever within a phase, so a phase need not end")
-    if any(at.leave == STOP or at.lasting for at in automaton.locations):  # many sets of those are never reached
+    if automaton.can_halt:  # many sets of those are never reached
         presents = (
             ordered(s for s in beginning.present if not s.is_late) for beginning in induction.beginnings((), rough=True)
         )

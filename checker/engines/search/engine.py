@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from checker.automaton.build import Style
-from checker.automaton.graph import STOP, Automaton
+from checker.automaton.graph import Automaton
 from checker.automaton.plan import Candidate
 from checker.automaton.questions import needs_history
 from checker.budget import Budget
@@ -96,10 +96,9 @@ class Explicit(FiniteEngine):
             return any(
                 overlap.is_bound(each, claim, automaton.later_starts if holds_rigidly else entries) for each in levels
             )
-        if not holds_rigidly:
-            can_lose = any(at.leave == STOP and not at.has_output for at in automaton.locations)
-            if can_lose or automaton.can_loop or self._raising_within(None) or self._stuck_run(claim, None):
-                return False
+        may_not_end = automaton.can_stop_without_output or automaton.can_loop
+        if not holds_rigidly and (may_not_end or self._raising_within(None) or self._stuck_run(claim, None)):
+            return False
         return any(not game.trap(overlap.OverlapGame(each, quick=not holds_rigidly).solve()) for each in levels)
 
     def lagging_run(self, claim: kinds.Game) -> Trace | None:

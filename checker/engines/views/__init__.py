@@ -1,1 +1,1 @@
-"""The engine for models with views. docs/proofs-views.md describes the method."""
+"""The engine for models with views. docs/views.md describes the method."""

@@ -35,7 +35,7 @@ class Runs:
         self.listing = listing = paths.node.listing
         self._paths = [*[paths] * (views - 1), last.paths]
         self._frames = [Frame.of(view) for view in range(views)]
-        self.states = [list(dict.fromkeys(state for _, state in listing.starts))]
+        self.states = [listing.first_states]
         for frame in self._frames[:-1]:
             self.states.append(paths.ends(frame, self.states[-1]))
         self._class: dict[int, dict[Record, Record]] = {}

@@ -56,6 +56,7 @@ class Listing:
         self.needs: Numbered[Need] = Numbered()
         self.letters: Numbered[Record] = Numbered()
         self.starts = [(value, self._start(value)) for value in model.inputs]
+        self.first_states = list(dict.fromkeys(state for _, state in self.starts))
         self.handlers = self._ways(None, [rule for rule in model.rules.values() if rule.is_handler])
         self.ways: list[list[Way]] = []
         self._carried: list[Record] = []

@@ -37,7 +37,7 @@ def _closure(states: Iterable[Record], following: Callable[[Record], Iterable[Re
 
 def any_start(paths: Paths) -> list[Record]:
     """Every state in which a node can enter a view, if all needs are met. Its stamps are OLD."""
-    initial = (state for _, state in paths.node.listing.starts)
+    initial = paths.node.listing.first_states
     return _closure(initial, lambda state: (_aged(end, PIVOT, OLD) for end in paths.ends(ANY_PIVOT, [state])))
 
 
@@ -61,7 +61,7 @@ class Pivot:
         listing = node.listing
         frame = _FIRST_PIVOT if is_first else ANY_PIVOT
         self._later = Frame(NOW, (*frame.earlier, PIVOT, MID), frame.first)
-        states = list(dict.fromkeys(state for _, state in listing.starts)) if is_first else any_start(paths)
+        states = listing.first_states if is_first else any_start(paths)
         self._class = self._later_classes(paths.ends(frame, states))
         of = classes(states, lambda state: frozenset(self._courses(frame, state)))
         counts: dict[Kind, list[str]] = defaultdict(list)

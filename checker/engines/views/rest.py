@@ -98,7 +98,7 @@ def any_view_at_rest(sizes: Sizes, paths: Paths, *, is_first: bool) -> Rest:
     """The first view, or one that stands for all others. The nodes begin it in any states that they can reach."""
     solver, node = sizes.solver, paths.node
     frame = Frame(PIVOT, () if is_first else (OLD,), is_first)
-    states = list(dict.fromkeys(state for _, state in node.listing.starts)) if is_first else any_start(paths)
+    states = node.listing.first_states if is_first else any_start(paths)
     refuse_loops(node, frame, states)
     kinds = [Kind(state, crashes) for state in states for crashes in {False, bool(node.listing.protocol.crashes)}]
     starts = {kind: solver.natural("start") for kind in kinds}

@@ -129,7 +129,7 @@ class Rotation:
         return Stage(stage.view + 1, stage.calm, tuple(members), possible & ~passing, outcome.is_stuck)
 
     def _first_members(self) -> Iterator[tuple[Member, ...]]:
-        states = sorted({state for _, state in self.node.listing.starts})
+        states = sorted(self.node.listing.first_states)
         crashing, others = self.instance.crashes, self.instance.correct - self.instance.crashes
         choices = (itertools.combinations_with_replacement(states, count) for count in (crashing, others))
         for groups in itertools.product(*choices):
