@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = partial(_printing, partial(_run, words))
     if argv is not None:
         return command()
-    gc.set_threshold(200_000)  # importing Numba makes many objects, and collecting them costs a fifth of a short run
+    gc.set_threshold(200_000)  # imports and tracing make many objects that stay, so collecting early is in vain
     fill_closed_descriptors()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = lambda lost: None if lost.exc_type is Cancelled else sys.__unraisablehook__(lost)

@@ -217,7 +217,7 @@ def test_a_first_small_search_compiles_nothing_and_counts_the_same_states(tmp_pa
     plain = "from checker.engines.search import compiling; compiling._PLAIN_SECONDS = 1e9;"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first = subprocess.run([sys.executable, "-c", plain + code], env=environment, capture_output=True, check=True)
-    assert not list(tmp_path.rglob("*.nbc"))
+    assert not list(tmp_path.rglob("*.code"))
     at_once = plain.replace("1e9", "-1")
     assert subprocess.run([sys.executable, "-c", at_once + code], capture_output=True).stdout == first.stdout
 

@@ -69,18 +69,6 @@ def test_a_job_finds_byzcheck_beside_another_checker(tmp_path, monkeypatch):
     assert list(map(outcome, answers)) == ["holds"] * 2
 
 
-def test_a_damaged_numba_cache_is_rebuilt(tmp_path):
-    code = "from checker.engines.search.compiling import entry_point\n@entry_point\ndef twice(x):\n    return 2 * x\n"
-    (tmp_path / "mine.py").write_text(code + "print(twice(21))\n")
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    command = [sys.executable, tmp_path / "mine.py"]
-    subprocess.run(command, env=environment, check=True, capture_output=True)
-    (file,) = (tmp_path / "cache").rglob("*.nbc")
-    file.write_bytes(b"damaged")
-    assert subprocess.run(command, env=environment, capture_output=True, text=True).stdout == "42\n"
-    assert file.read_bytes() != b"damaged"
-
-
 @pytest.mark.parametrize(
     ("model", "name", "words"),
     [

@@ -2,6 +2,8 @@
 
 A state is a row of 64-bit words: the facts and the coin in the low bits of the first, then one slot for each
 fault-free node's place. With symmetry the slots are sorted, so a state is a multiset of places.
+
+Compiled code cannot allocate, so a plain function beside it brings the arrays that it works in.
 """
 
 from __future__ import annotations
@@ -72,10 +74,15 @@ def _find(rows: Array, slots: Array, batch: Array, at: int) -> int:
     return slot
 
 
-@entry_point
 def insert(rows: Array, origins: Array, slots: Array, size: int, batch: Array, batch_origins: Array) -> int:
     """Append the rows that are new, in order. Returns the new size."""
-    ahead = np.empty(_READ_AHEAD, np.int64)
+    return _insert(rows, origins, slots, size, batch, batch_origins, np.empty(_READ_AHEAD, np.int64))
+
+
+@entry_point
+def _insert(
+    rows: Array, origins: Array, slots: Array, size: int, batch: Array, batch_origins: Array, ahead: Array
+) -> int:
     for at in range(len(batch)):
         if at % _READ_AHEAD == 0 and len(slots) > _FITS_IN_CACHE:
             # These reads do not wait for each other, so their cache misses overlap. Only the cache needs them.
@@ -95,25 +102,33 @@ def insert(rows: Array, origins: Array, slots: Array, size: int, batch: Array, b
 
 
 @entry_point
-def look_up(rows: Array, slots: Array, batch: Array, numbers: Array) -> None:
+def look_up(rows: Array, slots: Array, batch: Array, numbers: Array) -> int:
     for at in range(len(batch)):
         numbers[at] = slots[_find(rows, slots, batch, at)] - 1
+    return 0
 
 
-@entry_point
 def expand(t: Tables, rows: Array, begin: int, end: int, out: Array, causes: Array) -> tuple[int, int]:
     """Write the successors of rows[begin:end] to `out`, and (state, slot, move) for each to `causes`.
 
     Returns the first state for which there was no room, and the number of successors.
     """
+    places, decided_in = np.empty(len(t.slot_word), np.int64), np.full(len(t.part_start), -1, np.int64)
+    reached = np.array([end], np.int64)
+    count = _expand(t, rows, begin, reached, out, causes, (places, decided_in, np.zeros(len(decided_in), np.int8)))
+    return int(reached[0]), count
+
+
+@entry_point
+def _expand(
+    t: Tables, rows: Array, begin: int, end: Array, out: Array, causes: Array, scratch: tuple[Array, Array, Array]
+) -> int:
+    places, decided_in, decided = scratch
     nodes, words, place_count = len(t.slot_word), rows.shape[1], len(t.label)
     slot_word, slot_shift, moves, move_range = t.slot_word, t.slot_shift, t.moves, t.move_range
     guard_range, conjunction_range, conjunction_parts = t.guard_range, t.conjunction_range, t.conjunction_parts
     part_start, part_letter, part_next, part_letters = t.part_start, t.part_letter, t.part_next, t.part_letters
     group_range, group_guard = t.group_range, t.group_guard
-    places = np.empty(nodes, np.int64)
-    decided_in = np.full(len(part_start), -1, np.int64)
-    decided = np.zeros(len(part_start), np.bool_)
 
     def holds(guard: int, state: int, node: int, reader: int) -> bool:
         truth = guard == ALWAYS
@@ -126,7 +141,7 @@ def expand(t: Tables, rows: Array, begin: int, end: int, out: Array, causes: Arr
                 own = part_letter[part, reader]
                 is_shared = own == part_letter[part, places[node]]
                 if is_shared and decided_in[part] == state:
-                    truth = decided[part]
+                    truth = decided[part] != 0
                 else:
                     position = part_start[part]
                     for other in range(nodes):
@@ -139,9 +154,10 @@ def expand(t: Tables, rows: Array, begin: int, end: int, out: Array, causes: Arr
         return truth
 
     count = 0
-    for state in range(begin, end):
+    for state in range(begin, end[0]):
         if count + t.most_successors > len(out):
-            return state, count
+            end[0] = state
+            break
         facts = rows[state, 0] & t.facts_mask
         urgent_node, urgent_group, is_unguarded = -1, -1, False
         for node in range(nodes):
@@ -188,14 +204,17 @@ def expand(t: Tables, rows: Array, begin: int, end: int, out: Array, causes: Arr
                     out[count, slot_word[slot]] |= target << slot_shift[slot]
                 causes[count, 0], causes[count, 1], causes[count, 2] = state, node, move
                 count += 1
-    return end, count
+    return count
+
+
+def project(t: Tables, rows: Array, out: Array, origins: Array) -> int:
+    """What a question sees of each state: its facts, and its labels in order."""
+    return _project(t, rows, out, origins, np.empty(len(t.slot_word), np.int64))
 
 
 @entry_point
-def project(t: Tables, rows: Array, out: Array, origins: Array) -> int:
-    """What a question sees of each state: its facts, and its labels in order."""
+def _project(t: Tables, rows: Array, out: Array, origins: Array, labels: Array) -> int:
     nodes, slot_word, slot_shift, label = len(t.slot_word), t.slot_word, t.slot_shift, t.label
-    labels = np.empty(nodes, np.int64)
     count = 0
     for state in range(len(rows)):
         for node in range(nodes):
@@ -217,7 +236,7 @@ def project(t: Tables, rows: Array, out: Array, origins: Array) -> int:
 
 
 @entry_point
-def propagate(sources: Array, targets: Array, marks: Array) -> None:
+def propagate(sources: Array, targets: Array, marks: Array) -> int:
     """Give each state the marks of every state that it can reach."""
     changed = True
     while changed:
@@ -228,3 +247,4 @@ def propagate(sources: Array, targets: Array, marks: Array) -> None:
                 if more:
                     marks[sources[edge], word] |= more
                     changed = True
+    return 0
