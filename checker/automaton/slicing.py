@@ -99,6 +99,8 @@ class Slice(Sight):
         coins = (0, 1) if self.lens.enter_after_toss else (None,)
         for source, edges in enumerate(self.automaton.edges):
             entries = self.automaton.entries(source, starts) if starts else []
+            if self.automaton.flips_locally and not self.lens.flips:
+                edges = _whatever_the_flips(edges)
             yield edges + [replace(edge, coin=coin) for edge in entries for coin in coins]
 
     def _guard(self, guard: Guard) -> Guard:
@@ -155,6 +157,18 @@ class Slice(Sight):
                 elif target not in unseen:
                     unseen.append(target)
         return signature
+
+
+def _whatever_the_flips(edges: list[Edge]) -> list[Edge]:
+    """Edges that differ only in what local coins showed become one, which names no flips."""
+    alike: dict[Edge, list[Edge]] = {}
+    for edge in edges:
+        alike.setdefault(replace(edge, guard=(), effect=edge.effect and edge.effect.without_flips()), []).append(edge)
+    joined: list[Edge] = []
+    for edge, group in alike.items():
+        cases = (atoms for each in group for atoms in each.guard)
+        joined += [replace(edge, guard=guards.any_of(cases))] if len({each.flips for each in group}) > 1 else group
+    return joined
 
 
 def _numbered(items: Any) -> list[int]:

@@ -251,11 +251,16 @@ class _Player:
         state = self.world.part(self.phase, node).state
         is_handler = self.world.instance.model.rules[edge.rule].is_handler
         wanted = edge.effect and (replace(edge.effect, state=state) if is_handler else edge.effect)
+        by_chance = []  # an edge that names no flips may stand for any
         for step, outcome in self.world.options(self.phase, node):
             fits = isinstance(outcome, Effect) and outcome == wanted if wanted else isinstance(outcome, RuleRaised)
             if step.rule == edge.rule and fits:
                 return iter([step])
-        raise Spurious
+            if step.rule == edge.rule and isinstance(outcome, Effect) and outcome.without_flips() == wanted:
+                by_chance.append(step)
+        if not by_chance:
+            raise Spurious
+        return iter(by_chance[:1])
 
     def _take(self, steps: Any) -> list[Step]:
         listed = list(steps)

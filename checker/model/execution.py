@@ -7,7 +7,7 @@ messages in the reference semantics, symbolic ones in the tracers.
 from __future__ import annotations
 
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from checker.errors import ModelError, OutOfBudget, Undecided, Unwinding, described
@@ -41,6 +41,9 @@ class Effect:
     outputs: tuple[Value, ...]
     leave: Leave | None
     flips: tuple[int, ...] = ()  # what its local coins showed
+
+    def without_flips(self) -> Effect:
+        return replace(self, flips=())
 
 
 def current() -> Execution:

@@ -251,6 +251,7 @@ def test_a_checkpoint_of_format_version_1_still_resumes():
     [
         ("checkpoint-v1-bracha-faulty1", "bracha -n 7 -f 2 --faulty 1 -p totality --without symmetry"),
         ("checkpoint-v1-mac-bac", "mac-bac -n 7 -f 1 -p validity --engine explicit"),
+        ("checkpoint-v1-ben-or", "ben-or -n 6 -f 1 -p validity --engine explicit"),
     ],
 )
 def test_a_checkpoint_of_a_bundled_model_resumes_although_the_model_was_edited_since(folder, question):

@@ -9,6 +9,7 @@ import pytest
 import checker
 from checker.automaton import build
 from checker.budget import Budget
+from checker.engines import realise
 from checker.engines.counting.engine import Symbolic
 from checker.engines.search import suspects
 from checker.engines.search.engine import Explicit
@@ -61,6 +62,24 @@ SUSPECTS = """
 def test_an_optional_rule_may_fire_but_need_not(engine, optional, progress):
     result = checker.check(small_model(SUSPECTS.format(optional)), 2, 0, engine=engine)
     assert verdicts(result) == {"progress": progress, "never": "violated"}
+
+
+# An output of 0 could come from a message or from the coin, but nobody sends the message.
+FLIPS = """
+    @model.rule
+    def speak(me, inbox, p):
+        require(me.step == 0)
+        output(0 if inbox.senders(M(0)) else 1 if inbox.senders(M(1)) else local_coin())
+        return stop()
+
+    model.always("agreement")(lambda run: len(run.outputs) <= 1)
+"""
+
+
+@on_each_engine
+def test_a_move_that_a_coin_or_a_message_can_cause_is_made_by_the_coin(engine, monkeypatch):
+    monkeypatch.setattr(realise.Spurious, "__init__", lambda _: pytest.fail("the first candidate is a real run"))
+    assert checker.check(small_model(FLIPS), 2, 0, engine=engine).verdict == "violated"
 
 
 # Nodes with input 1 halt at once. The others need to hear from everybody in every phase.
