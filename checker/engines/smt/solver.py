@@ -13,7 +13,7 @@ import z3
 from checker.alarm import aside
 from checker.budget import Budget
 from checker.engines.smt.legend import Description, Topic, comment, header
-from checker.errors import Undecided
+from checker.errors import Cancelled, Undecided
 from checker.files import file_stem, write_new
 
 Formula = str  # SMT-LIB text: a term of any sort
@@ -56,6 +56,18 @@ def times(factor: int, term: Formula) -> Formula:
     return "0" if factor == 0 or term == "0" else term if factor == 1 else f"(* {number(factor)} {term})"
 
 
+class _Context(z3.Context):  # type: ignore[misc]
+    """Freeing one takes long enough for a time limit to land in it. What outlives it must still see that it is gone."""
+
+    owner = False  # until it is made
+
+    def __del__(self) -> None:
+        try:
+            super().__del__()
+        except Cancelled:  # it cannot leave a finalizer, and the next tick raises it again
+            self.ctx = None
+
+
 class Solver:
     """A growing set of assertions, and questions about it."""
 
@@ -71,7 +83,7 @@ class Solver:
         self.title = title
         self._topic = topic
         self._descriptions: dict[str, Description] = {}  # by the line that declares the constant
-        self._context = z3.Context()  # its own, so that an answer does not depend on earlier questions
+        self._context = _Context()  # its own, so that an answer does not depend on earlier questions
         z3.Z3_enable_concurrent_dec_ref(self._context.ref())  # the garbage collector may run during a query
         self._is_flow = is_flow
         self._restarts = int(is_flow == "large")
