@@ -136,9 +136,12 @@ class Linear(Opaque):
     storing_hint = "store what the node concluded from it; int(count) also works, at fixed sizes"
     stands_for_a_number = True
 
-    def __init__(self, terms: Mapping[Term, int | Fraction], constant: int | Fraction = 0) -> None:
+    def __init__(
+        self, terms: Mapping[Term, int | Fraction], constant: int | Fraction = 0, is_ratio: bool = False
+    ) -> None:
         self.terms = {term: factor for term, factor in terms.items() if factor}
         self.constant = constant
+        self.is_ratio = is_ratio  # it comes of `Fraction(...)`, so it is a Fraction even where it is whole
 
     @staticmethod
     def of(term: Term) -> Linear:
@@ -183,7 +186,7 @@ class Linear(Opaque):
         if (operand := _lift(other)) is None:
             return NotImplemented
         terms = {term: self.terms.get(term, 0) + operand.terms.get(term, 0) for term in self.terms | operand.terms}
-        return Linear(terms, self.constant + operand.constant)
+        return Linear(terms, self.constant + operand.constant, self.is_ratio or operand.is_ratio)
 
     def __mul__(self, other: Any) -> Any:
         if (operand := _lift(other)) is None:
@@ -191,7 +194,8 @@ class Linear(Opaque):
         if operand.terms and not self.terms:
             return operand * self
         factor = operand.as_plain("multiplies two counts")
-        return Linear({term: value * factor for term, value in self.terms.items()}, self.constant * factor)
+        terms = {term: value * factor for term, value in self.terms.items()}
+        return Linear(terms, self.constant * factor, self.is_ratio or operand.is_ratio)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -212,13 +216,15 @@ class Linear(Opaque):
         return -self + other
 
     def __truediv__(self, other: Any) -> Any:
-        if isinstance(other, Fraction):
-            return self * (1 / other)
+        if isinstance(other, Fraction) or (self.is_ratio and isinstance(other, int)):
+            return self * (1 / Fraction(other))
+        if self.is_ratio and isinstance(other, Linear):
+            return self / other.as_plain("divides by a count")
         raise _forker.get().refuse(float_error("a count divided with /"))
 
     def __rtruediv__(self, other: Any) -> Any:
-        if isinstance(other, Fraction):
-            return other / self.as_plain("divides by a count")
+        if isinstance(other, Fraction) or (self.is_ratio and isinstance(other, int)):
+            return Fraction(other) / self.as_plain("divides by a count")
         raise _forker.get().refuse(float_error("a number divided by a count with /"))
 
     def __floordiv__(self, other: Any) -> Any:
@@ -233,7 +239,7 @@ class Linear(Opaque):
     def __floor__(self) -> Any:
         terms, constant, divisor = self.whole()
         if divisor == 1:
-            return self
+            return Linear(self.terms, self.constant)
         if all(term[0] in ("var", "floor") for term in self.terms) and terms:
             return Linear.of(("floor", terms, constant, divisor))
         return Linear({}, math.floor(self.as_plain("rounds a count")))
@@ -281,19 +287,28 @@ class Linear(Opaque):
         return self.number_type()
 
     def number_type(self) -> type:
-        return int if self.whole()[2] == 1 else Fraction
+        return int if self.whole()[2] == 1 and not self.is_ratio else Fraction
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         return getattr(self.as_plain(f"uses the {name} of a count"), name)
 
+    def as_ratio(self, divisor: Any = 1) -> Any:
+        """`Fraction(self, divisor)`. It stays linear where forking on every value is not possible."""
+        if self._can_be_plain() or type(divisor) not in (int, Fraction):
+            return Fraction(self, divisor)  # type: ignore[call-overload]
+        return Linear(self.terms, self.constant, is_ratio=True) / divisor
+
+    def _can_be_plain(self) -> bool:
+        return not self.terms or (_forker.get().largest_count is not None and all(t[0] == "size" for t in self.terms))
+
     def as_plain(self, doing: str) -> int | Fraction:
         """Fork on every value, which is only possible where n is fixed."""
         if not self.terms:
             return self.constant
         forker = _forker.get()
-        if forker.largest_count is None or any(term[0] != "size" for term in self.terms):
+        if forker.largest_count is None or not self._can_be_plain():
             where = ModelError("").args[0]
             raise forker.refuse(Undecided(f"{where}the rule {doing}, which is not linear in n, f and the counts"))
         value = self.constant

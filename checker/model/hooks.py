@@ -163,7 +163,22 @@ def _hash(function: Any, value: Any) -> Any:
 def _fraction(function: Any, *arguments: Any) -> Any:
     if function is Fraction and len(arguments) <= 2 and any(isinstance(argument, Real) for argument in arguments):
         return arguments[0] / arguments[1] if len(arguments) == 2 else arguments[0]
+    if function is Fraction and len(arguments) in (1, 2) and hasattr(type(arguments[0]), "as_ratio"):
+        return arguments[0].as_ratio(*arguments[1:])
     return function(*arguments)
+
+
+class _Unknown:
+    def __format__(self, form: str) -> str:
+        return "..."
+
+    def __repr__(self) -> str:
+        return "..."
+
+
+def _told(value: Any) -> Any:
+    """A value in a text that only people read. To write out a stand-in would take a case for each number."""
+    return _Unknown() if hasattr(type(value), "stands_for_a_number") else value
 
 
 def _type(function: Any, *values: Any) -> Any:
@@ -211,7 +226,7 @@ def _identity_is_luck(one: Any, other: Any) -> bool:
 
 HOOKS = {
     f"__byzcheck_{hook.__name__.strip('_')}__": hook
-    for hook in (walked, _deeply, _argument, _pop, _hash, _fraction, _type, _is, _identified)
+    for hook in (walked, _deeply, _argument, _pop, _hash, _fraction, _told, _type, _is, _identified)
 }
 
 
@@ -255,11 +270,26 @@ def _is_singleton(node: ast.expr) -> bool:
     return isinstance(node, ast.Constant) and (node.value is None or isinstance(node.value, bool))
 
 
+def _texts_for_people(node: ast.AST) -> list[ast.expr | None]:
+    match node:
+        case ast.Assert(msg=text):
+            return [text]
+        case ast.Raise(exc=ast.Call(args=[text])):
+            return [text]
+        case ast.Call(func=ast.Name(id="require") | ast.Attribute(attr="require")):
+            return [*node.args[1:], *(keyword.value for keyword in node.keywords if keyword.arg == "reason")]
+    return []
+
+
 class _Hooking(ast.NodeTransformer):
     def visit(self, node: ast.AST) -> Any:
         if isinstance(node, ast.FunctionDef) and node.name == "__hash__":
             return node
         self.generic_visit(node)
+        for text in _texts_for_people(node):
+            for part in text.values if isinstance(text, ast.JoinedStr) else ():
+                if isinstance(part, ast.FormattedValue):
+                    part.value = _hook("told", part.value, part.value)
         match node:
             case ast.For() | ast.comprehension():
                 node.iter = _walk(node.iter, deeply=_unpacks(node.target))

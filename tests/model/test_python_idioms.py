@@ -536,3 +536,22 @@ def test_a_limit_names_the_rule_that_passes_it(lines, words, tmp_path, capsys, m
     ran = run_command(capsys, "check", path, "-n", 4, "-f", 1, "--engine", "explicit", "--out", tmp_path)
     assert words in ran.out + ran.err
     assert f"{path}:" in ran.out + ran.err
+
+
+@pytest.mark.parametrize(
+    ("wait", "verdict"),
+    [
+        ("require(c > Fraction(p.n + p.f, 2))", "holds"),
+        ("require(c >= Fraction(p.n + p.f, 2))", "violated"),
+        ("require(Fraction(c) / 2 > Fraction(p.n, 3))", "holds"),
+        ("require(c > math.floor(Fraction(p.n + p.f) / 2))", "holds"),
+        ("require(c >= p.n - p.f, f'{c:d} of {p.n - p.f!r} votes')", "holds"),
+        ("require(c > p.f, reason=f'only {c} votes')", "violated"),
+        ("require(c >= p.n - p.f); assert c > p.f, f'only {c} votes'", "holds"),
+    ],
+)
+def test_ratios_and_texts_for_people_leave_a_rule_linear(wait, verdict):
+    send = "@model.rule\ndef send(me, inbox, p):\n    broadcast(M(me.v))\n    return me\n"
+    lines = ["v = choose((0, 1))", "c = inbox.senders(M(v)).size", wait, "output(v)", "return stop()"]
+    model = small_model(source(*lines, before=send), "inputs=(0, 1), knows_n=True")
+    assert prove(model, "n > 3f").verdict == verdict
