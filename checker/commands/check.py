@@ -40,16 +40,26 @@ def check_instance(
         claim_folder(budget.options.checkpoint, instance, phases, budget)
     claims = instance.model.properties
     left_out = {name: why for name, claim in claims.items() if (why := _why_left_out(claim, instance, engine))}
-    if names or len(left_out) in (0, len(claims)):
+    if names or not left_out:
         return inquire(afresh, names, out)
-    result = inquire(afresh, [name for name in claims if name not in left_out], out)
-    notes = [f"{name} was not checked: {why}" for name, why in left_out.items()]
+    if wanted := [name for name in claims if name not in left_out]:
+        notes = [f"{name} was not checked: {why}" for name, why in left_out.items()]
+    else:  # to check nothing would be a pass, so all is checked, and a violation must not look like a broken claim
+        unclaimed = [claim for claim in claims.values() if not _is_claimed(claim, instance)]
+        notes = [
+            f"{claim.name} is only claimed for {claim.assume}, which this size does not meet" for claim in unclaimed
+        ]
+    result = inquire(afresh, wanted, out)
     return replace(result, warnings=(*result.warnings, *notes))
+
+
+def _is_claimed(claim: Property, instance: Instance) -> bool:
+    return not claim.assume or instance.protocol.meets(claim.assume, instance.n, instance.f)
 
 
 def _why_left_out(claim: Property, instance: Instance, engine: str) -> str:
     """Unless the user names it."""
-    if claim.assume and not instance.protocol.meets(claim.assume, instance.n, instance.f):
+    if not _is_claimed(claim, instance):
         return f"it is only claimed for {claim.assume}; -p {claim.name} checks it all the same"
     return "a grid does not reach the last round; use --engine z3" * (engine == "explicit" and not claim.fits_a_grid)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -22,6 +23,7 @@ from checker.model.expression import parse
 from checker.model.instance import Protocol
 from checker.model.properties import Property
 
+_OR = re.compile("(?<![a-z])or(?![a-z])", re.IGNORECASE)
 _SIZES_TO_TRY = 10
 _STATES_PER_SIZE = 3_000_000
 _STATES_FOR_AN_OVERLAP = 300_000  # there is a verdict already
@@ -101,9 +103,7 @@ class _EachWhereClaimed(Prove):
         if claim.assume is None:
             return super().decide(claim)
         if claim.assume not in self._narrower:
-            both = " and ".join(
-                f"({part})" if " or " in part.lower() else part for part in (self.assumption, claim.assume)
-            )
+            both = " and ".join(f"({part})" if _OR.search(part) else part for part in (self.assumption, claim.assume))
             try:
                 self._narrower[claim.assume] = Prove(self.protocol, both, self.phases, self.budget)
             except ByzcheckError as error:

@@ -153,9 +153,9 @@ class Protocol:
                 values[name] = _TRUTH[text] if isinstance(default, bool) else text
         return Params(values)
 
-    def quantity(self, text: str, n: Number, f: Number) -> Number:
+    def quantity(self, text: str, n: Number, f: Number, c: Number = None) -> Number:
         """The value of a parameter's name or of an expression."""
-        return parse(self.all_settings.get(text, text)).value(**self.sizes(n, f))
+        return parse(self.all_settings.get(text, text)).value(**self.sizes(n, f, c))
 
     def property_named(self, name: str) -> Property:
         if name not in self.model.properties:

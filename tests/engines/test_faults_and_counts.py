@@ -301,3 +301,67 @@ def test_a_lasting_message_can_be_cut_short_after_a_handler_has_run_for_a_later_
 
     assert not Symbolic(protocol, "n > 2f", None, Budget()).proves(claim)
     assert any(suspects.stuck(Explicit(instance, None, Budget()).layers(), None))
+
+
+AVERAGE = """
+    @model.rule
+    def send(me, inbox, p):
+        require(me.step == 0)
+        broadcast(M(me.v))
+        return replace(me, step=1)
+
+    @model.rule
+    def update(me, inbox, p):
+        require(me.step == 1)
+        bag = inbox.numbers(M)
+        require(bag.size >= p.wait)
+        return next_phase(Node((bag.smallest(p.f + 1) + bag.largest(p.f + 1)) / 2))
+
+    model.progress()
+    model.ends_within("1/2")
+"""
+
+
+@pytest.mark.parametrize(("wait", "progress"), [("n-f-c", "holds"), ("n-f-c+1", "violated")])
+def test_a_threshold_over_the_reals_may_count_the_crashes(wait, progress):
+    options = f"inputs=REALS, value='v', knows_n=True, parameters={{'wait': {wait!r}}}, last_phase=lambda p: 0"
+    result = checker.prove(small_model(AVERAGE, options), "n > 5f+3c and c > 0")
+    assert verdicts(result) == {"progress": progress, "epsilon-agreement": "holds"}
+
+
+ECHOES = """
+    @model.rule
+    def send(me, inbox, p):
+        require(not sent(M(me.v)))
+        broadcast(M(me.v))
+        return me
+
+    @model.rule
+    def decide(me, inbox, p):
+        require(inbox.senders(M(me.v)).size >= p.quorum)
+        output(me.v)
+        return stop()
+"""
+
+
+@pytest.mark.parametrize("assumption", ["n > 3f+2c", "n > 2c and f == 0", "n > 3f+2c and c < 2"])
+@pytest.mark.parametrize(("quorum", "is_vacuous"), [("n-c", False), ("n+c", True)])
+def test_no_crash_does_not_hide_that_nobody_outputs(assumption, quorum, is_vacuous):
+    claim = '    model.always("valid")(lambda run: run.outputs <= run.inputs)'
+    model = small_model(ECHOES + claim, f"inputs=(0, 1), knows_n=True, parameters={{'quorum': {quorum!r}}}")
+    assert checker.prove(model, assumption).properties["valid"].vacuous == is_vacuous
+
+
+def claimed_for(condition):
+    claim = f'    model.always("large", assume={condition!r})(lambda run: run.n > 7 * run.f)'
+    return small_model(ECHOES + claim, "inputs=(0, 1), parameters={'quorum': 'f+1'}")
+
+
+def test_the_condition_of_a_property_narrows_every_case_of_the_assumption():
+    assert checker.prove(claimed_for("n > 7f"), "(n > 3f)or(n == 2)").verdict == "holds"
+
+
+def test_a_check_of_nothing_but_unclaimed_properties_says_so():
+    result = checker.check(claimed_for("n > 7f"), 4, 1)
+    assert result.verdict == "violated"
+    assert "large is only claimed for n > 7f, which this size does not meet" in result.warnings

@@ -17,7 +17,7 @@ from checker.engines.counting.traps import check_no_trap
 from checker.engines.finite import FiniteEngine
 from checker.engines.interface import Unproved, confirmed
 from checker.engines.realise import realise
-from checker.engines.smt.sizes import allow_f, beyond, sizes_meeting
+from checker.engines.smt.sizes import at_least, beyond, many_faults, sizes_meeting
 from checker.engines.smt.solver import every
 from checker.errors import Undecided
 from checker.model import properties as kinds
@@ -91,11 +91,11 @@ class Symbolic(FiniteEngine):
         return self.with_keys(claim, lambda keys: obligations.can_be(truth, self.induction, claim, keys))
 
     def with_many_faults(self) -> Iterator[tuple[FiniteEngine, str]]:
-        for least in (_MANY_FAULTS, 1) if isinstance(self.sizes, str) else ():
-            if allow_f(self.protocol, self.sizes, least, self.budget):
-                narrower = Symbolic(self.protocol, f"({self.sizes}) and f >= {least}", self.phases, self.budget)
-                narrower.induction = self.induction.but(least_f=least)
-                yield narrower, f" if f >= {least}"
+        for bounds in many_faults(self.protocol, self.sizes, self.budget, _MANY_FAULTS, 1):
+            words = " and ".join(f"{name} >= {least}" for name, least in bounds.items())
+            narrower = Symbolic(self.protocol, f"({self.sizes}) and {words}", self.phases, self.budget)
+            narrower.induction = self.induction.but(only_if=at_least(bounds))
+            yield narrower, f" if {words}"
         yield self, ""
 
     def stuck_run(self, name: str) -> Trace | None:

@@ -63,7 +63,7 @@ class Induction:
         self.wants_runs = isinstance(sizes, Instance) and len(sizes.fault_counts) == 1
         self.steps: dict[tuple[Lens, str], tuple[AnyPhase, AnyLine]] = {}
         self.layers: dict[tuple[frozenset[Key], Lens], list[list[Beginning]]] = {}  # the new beginnings, by phase
-        self.least_f = 0
+        self.only_if = "true"  # narrows the sizes
         self.about_inputs: tuple[Atom, ...] = ()  # over the sizes and the counts of inputs, which no phase changes
         self.about_starts: tuple[Atom, ...] = ()  # over the sizes and terms ("start", location)
 
@@ -76,8 +76,7 @@ class Induction:
         return twin
 
     def begins(self, flows: AnyPhase, beginning: Beginning) -> str:
-        conditions = [flows.begins_with(beginning.present, late_too=not beginning.is_first)]
-        conditions += [f"(>= f {self.least_f})"] * (self.least_f > 0)
+        conditions = [flows.begins_with(beginning.present, late_too=not beginning.is_first), self.only_if]
         if self.about_inputs and flows.inputs and beginning.is_first:
             conditions.append(flows.starts_from_inputs())
         return every([*conditions, *(self._at_start(flows, atom) for atom in sorted(beginning.bounds, key=repr))])

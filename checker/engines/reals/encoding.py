@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from checker.automaton.linear import F, Linear, N
+from checker.automaton.linear import C, F, Linear, N
 from checker.budget import Budget
 from checker.engines.reals.affine import OWN, Count, Form, Quantity, Rank
 from checker.engines.reals.rounds import Round
@@ -141,7 +141,7 @@ class Encoding:
             return number(max(0, math.floor(sizes.quantity(text))))
         name = self.solver.natural("first_movers")
         count, quantity = Linear.of(("var", name)), self.subject.protocol.quantity
-        self.solver.add(self.sizes.condition(lambda: count == max(0, math.floor(quantity(text, N, F)))))
+        self.solver.add(self.sizes.condition(lambda: count == max(0, math.floor(quantity(text, N, F, C)))))
         return name
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from checker.automaton.linear import F, N, all_paths
+from checker.automaton.linear import C, F, N, all_paths
 from checker.engines.reals.cohorts import UNIT_RANGE, Cohorts
 from checker.engines.reals.encoding import Question, Subject
 from checker.engines.reals.proofs import Proof, constant, least_rate, prove, question_for
@@ -39,7 +39,7 @@ def round_count(subject: Subject) -> int:
             is_fixed = all(
                 same
                 for _, same in all_paths(
-                    lambda _: bool(call_model("last_phase", "", last_phase, protocol.params(N, F)) == last)
+                    lambda _: bool(call_model("last_phase", "", last_phase, protocol.params(N, F, C)) == last)
                 )
             )
         except (Undecided, OutOfBudget):

@@ -8,7 +8,7 @@ from typing import Literal
 from checker.engines.reals.cohorts import Cohorts
 from checker.engines.reals.cuts import CutPoints
 from checker.engines.reals.encoding import Question, Subject
-from checker.engines.smt.sizes import allow_f
+from checker.engines.smt.sizes import at_least, many_faults
 from checker.errors import Undecided
 from checker.model import properties as kinds
 from checker.model.expression import parse
@@ -53,8 +53,8 @@ def prove(subject: Subject, question: Question) -> Proof | None:
         cuts = CutPoints(subject, question, both_sides=True)
         if cuts.solver.is_possible(cuts.violation(), obligation=obligation):
             return None
-    # With f = 0 alone, a node may get somewhere that it never does in the presence of faults.
-    with_faults = "(> f 0)" if allow_f(subject.protocol, subject.sizes, 1, subject.budget) else "true"
+    # With f = 0 or c = 0 alone, a node may get somewhere that it never does in the presence of faults.
+    with_faults = at_least(next(iter(many_faults(subject.protocol, subject.sizes, subject.budget, 1)), {}))
     if cuts.solver.is_possible(with_faults):
         return "proved"
     # Nothing meets the constraints. That is right only if no node gets to where the question looks.

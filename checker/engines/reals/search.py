@@ -50,7 +50,7 @@ def open_sizes(subject: Subject, question: Question) -> Iterator[Instance]:
         found = cuts.sizes.smallest(every([cuts.violation(), later]))
         if found is None or found[0] > MAX_NODES:
             return
-        instance, here = subject.protocol.at(*found), f"(= n {found[0]}) (= f {found[1]})"
+        instance, here = subject.protocol.at(*found), f"(= n {found[0]}) (= f {found[1]}) (= c {found[2]})"
         for count in instance.fault_counts:
             if cuts.solver.is_possible(f"(and {cuts.violation()} {here} (= faulty {count}))"):
                 yield instance.with_faulty(count)
@@ -77,7 +77,7 @@ def rehearse(subject: Subject) -> None:
     solver, view = cohorts.solver, cohorts.rounds[0][0].view
     varied = every(f"(distinct {a} {b})" for a, b in itertools.combinations(view.values.values(), 2))
     if cohorts.find(every([cohorts.few_finish(), f"(<= n {MAX_NODES})"]), varied):
-        instance = subject.protocol.at(solver.value("n"), solver.value("f")).with_faulty(solver.value("faulty"))
+        instance = subject.protocol.at(*map(solver.value, "nfc")).with_faulty(solver.value("faulty"))
         try:
             Player(subject, instance, cohorts.plan()).play("finishes", "")
         except IllegalStep as error:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, Literal, NoReturn
 
 from checker.automaton.flow import Flow
-from checker.automaton.linear import Atom, F, Forker, Linear, N, all_paths
+from checker.automaton.linear import Atom, C, F, Forker, Linear, N, all_paths
 from checker.budget import Budget
 from checker.engines.reals.affine import OWN, Affine, Comparison, Count, Form, Rank, Recorder, form_of, recorder
 from checker.engines.reals.witness import Traced, check_witnesses
@@ -112,11 +112,12 @@ def branches(
 
     what, purity = f"rule {rule.name}", protocol.model.purity
     instance = sizes if isinstance(sizes, Instance) else None
-    key = (what, "reals", sent is None, instance and (instance.n, instance.f), tuple(protocol.all_settings.items()))
+    size = instance and (instance.n, instance.f)
+    key = (what, "reals", sent is None, size, protocol.crashes, tuple(protocol.all_settings.items()))
 
     def run(forker: Forker) -> tuple[Branch, Traced]:
         budget.check_time()
-        params = instance.params if instance else protocol.params(N, F)
+        params = instance.params if instance else protocol.params(N, F, C)
         with _recording(forker, f"{what} ({rule.where})") as log:
             tracer = _Tracer(protocol, params, rule, sent and sent.sends[0], log)
             branch = _follow(tracer, protocol, sent)

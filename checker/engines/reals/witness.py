@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from checker.automaton.flow import Flow, tells_stand_ins_apart
 from checker.automaton.linear import Atom, Term
+from checker.automaton.tracer import SIZES
 from checker.automaton.witness import Inequality, TooHard, rationals, value_of, whole_numbers
 from checker.engines.reals.affine import OWN, Affine, Comparison, Count, Quantity, Rank, form_of
 from checker.errors import ByzcheckError
@@ -19,7 +20,7 @@ from checker.model.purity import Diverged
 from checker.model.reader import Numbers
 from checker.model.values import drop_cached, rebuilt
 
-_TERMS: tuple[Term, ...] = (("var", "n"), ("var", "f"), ("size",), ("copies",))
+_TERMS: tuple[Term, ...] = (*SIZES, ("size",), ("copies",))
 
 
 class Traced(NamedTuple):
@@ -103,7 +104,7 @@ def check_witnesses(protocol: Protocol, instance: Instance | None, traced: Trace
             reals = rationals(system, unknowns, high=high)
             if counts is None or reals is None:
                 return
-            params = instance.params if instance else protocol.params(counts[_TERMS[0]], counts[_TERMS[1]])
+            params = instance.params if instance else protocol.params(*(counts[term] for term in SIZES))
         except (TooHard, ByzcheckError):  # the latter if a parameter has no value at that size
             continue
         _check(protocol, params, traced, _Point(counts, reals))

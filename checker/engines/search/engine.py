@@ -32,7 +32,10 @@ _CANDIDATES_PER_LEVEL = 100
 _PLAIN_SEARCH, _QUICK_SEARCH = 3_000, 250_000  # states
 _MANY_LOCATIONS = 2_500
 _LAST_RESORT_STATES = 30_000
-_SOME_ARE_STUCK = "nodes that have output can get stuck, and the game assumes that every phase ends"
+_SOME_ARE_STUCK = (
+    "nodes that have output can get stuck, and the game assumes that every phase ends. "
+    "A node that is done should return stop()"
+)
 
 
 class Explicit(FiniteEngine):

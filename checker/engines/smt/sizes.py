@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from checker.automaton.linear import Atom, C, F, Linear, N, Term, Terms, condition_paths
 from checker.budget import Budget
@@ -91,7 +91,15 @@ def sizes_meeting(protocol: Protocol, assumption: str, budget: Budget) -> Iterat
         found = sizes.smallest(beyond(found))
 
 
-def allow_f(protocol: Protocol, sizes: Instance | str, least: int, budget: Budget) -> bool:
+def many_faults(protocol: Protocol, sizes: Instance | str, budget: Budget, *leasts: int) -> list[dict[str, int]]:
+    """Lower bounds on f, and on an open c, that the sizes allow. Each covers the sizes of those before it."""
     if isinstance(sizes, Instance):
-        return sizes.f >= least
-    return Sizes(Solver(budget, "assumption"), protocol, sizes).solver.is_possible(f"(>= f {least})")
+        return []
+    solver = Sizes(Solver(budget, "assumption"), protocol, sizes).solver
+    bounds = [{"f": least} for least in leasts if solver.is_possible(f"(>= f {least})")]
+    with_crashes = ((bounds[0] if bounds else {}) | {"c": least} for least in leasts if protocol.crashes == "c")
+    return [each for each in with_crashes if solver.is_possible(at_least(each))] + bounds
+
+
+def at_least(bounds: Mapping[str, int]) -> Formula:
+    return every(f"(>= {name} {least})" for name, least in bounds.items())
