@@ -34,10 +34,12 @@ def cases_of(
                 return [(name, numbers[terms[key, name]]) for name in unknowns[key]]
             return frozenset(value for own, value in listed if own == key)
 
-        flow = Flow()
-        with suppress(PropertyFails):  # no run need have these facts; if one does, replay reports the error
-            return flow.record(claim.verdict, answer), flow
-        return None, flow
+        flow, verdict = Flow(), None
+        with claim.purity.cold():  # a cache must neither hash a stand-in nor keep one
+            with suppress(PropertyFails):  # no run need have these facts; if one does, replay reports the error
+                verdict = flow.record(claim.verdict, answer)
+            claim.purity.forget(f"property {claim.name!r}", claim.where)
+        return verdict, flow
 
     def traced(_: Forker) -> tuple[bool | None, Flow]:
         return call({term: Linear.of(term) for term in terms.values()})

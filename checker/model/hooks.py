@@ -18,6 +18,7 @@ from typing import Any
 
 from checker.errors import Refused, is_model_file, raised
 from checker.model.gate import LOADING, refuse
+from checker.model.history import Leave
 from checker.model.stamps import NEVER, View
 from checker.model.values import Opaque, Real, Reordered, ordered, rebuilt
 
@@ -200,6 +201,13 @@ def _is(one: Any, other: Any) -> bool:
     return one is other
 
 
+def _dropped(value: Any) -> None:
+    """The value of a statement. A node that seems to stop and in fact goes on would pass for one that is live."""
+    if type(value) is Leave:
+        problem = f"{raised.inside} drops the result of {'stop()' if value.how == 'stop' else 'moving on'}"
+        refuse(Refused(f"{problem}, so the node stays where it is", "put `return` before the call"))
+
+
 def _identified(value: Any) -> Any:
     """One side of an identity test whose other side is not at hand."""
     _is(value, value)
@@ -226,7 +234,7 @@ def _identity_is_luck(one: Any, other: Any) -> bool:
 
 HOOKS = {
     f"__byzcheck_{hook.__name__.strip('_')}__": hook
-    for hook in (walked, _deeply, _argument, _pop, _hash, _fraction, _told, _type, _is, _identified)
+    for hook in (walked, _deeply, _argument, _pop, _hash, _fraction, _told, _type, _is, _identified, _dropped)
 }
 
 
@@ -291,6 +299,8 @@ class _Hooking(ast.NodeTransformer):
                 if isinstance(part, ast.FormattedValue):
                     part.value = _hook("told", part.value, part.value)
         match node:
+            case ast.Expr(value=ast.Call() | ast.BoolOp() | ast.IfExp()):
+                node.value = _hook("dropped", node.value, node.value)
             case ast.For() | ast.comprehension():
                 node.iter = _walk(node.iter, deeply=_unpacks(node.target))
             case ast.Starred(ctx=ast.Load()) | ast.YieldFrom() | ast.Attribute(attr="__iter__"):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from checker.model.values import Value
+from checker.model.values import Opaque, Value
 
 Key = tuple[str, str]  # a question about a run: (kind, field of the node's state)
 INPUTS: Key = ("inputs", "")
@@ -20,7 +20,7 @@ OUTPUT_COUNTS: Key = ("output counts", "")
 NUMBERS = frozenset({SIZES, CRASHED, INPUT_COUNTS, OUTPUT_COUNTS})
 
 
-class Run:
+class Run(Opaque):
     """What the fault-free nodes have done up to one moment of one phase. No answer names a node."""
 
     def __init__(self, answer: Callable[[Key], frozenset[Value]]) -> None:

@@ -555,3 +555,19 @@ def test_ratios_and_texts_for_people_leave_a_rule_linear(wait, verdict):
     lines = ["v = choose((0, 1))", "c = inbox.senders(M(v)).size", wait, "output(v)", "return stop()"]
     model = small_model(source(*lines, before=send), "inputs=(0, 1), knows_n=True")
     assert prove(model, "n > 3f").verdict == verdict
+
+
+@pytest.mark.parametrize("line", ["if me.v: stop()", "next_phase(me)", "me.v and stop()", "halt()"])
+def test_a_rule_may_not_forget_to_return_that_it_leaves(line):
+    body = source(line, "return next_phase(me)", before="def halt():\n    return stop()", claim="model.progress()")
+    assert "put `return` before the call" in refusal(body, sizes=(1, 0))
+
+
+@pytest.mark.parametrize(("least", "verdict"), [(0, "holds"), (1, "violated")])
+@pytest.mark.parametrize("test", ["over(run.count(input=v), LEAST)", "supporters(run, v) > LEAST"])
+def test_a_property_that_counts_may_use_a_cache(test, least, verdict):
+    helpers = f"LEAST = {least}\nover = functools.cache(lambda count, k: count > k)\n"
+    helpers += "supporters = functools.cache(lambda run, v: run.count(input=v))"
+    claim = f'model.always("claim")(lambda run: all({test} for v in run.outputs))'
+    model = small_model(source("output(me.v)", "return stop()", before=helpers, claim=claim))
+    assert prove(model, "n > 3f").verdict == verdict
