@@ -162,18 +162,21 @@ def _is_before(one: object, other: object) -> bool:
     return low < high if isinstance(low, int) and isinstance(high, int) else order.get().is_before(low, high)
 
 
-def with_stamps(value: Any, change: Callable[[Any], Any]) -> Any:
-    """A copy with each stamp or span changed, from left to right. No code of the model runs."""
+def with_stamps(value: Any, change: Callable[[Any], Any], stand_in: type | None = None) -> Any:
+    """A copy with each stamp or span changed, from left to right. No code of the model runs.
+
+    Whatever is of the class `stand_in` counts as a stamp too.
+    """
     kind = type(value)
-    if kind is View or kind is Span:
+    if kind is View or kind is Span or kind is stand_in:
         return change(value)
     if kind is tuple:
-        return tuple([with_stamps(item, change) for item in value])
+        return tuple([with_stamps(item, change, stand_in) for item in value])
     if not hasattr(kind, "__dataclass_fields__"):
         return value
     twin = object.__new__(kind)
     for field in dataclasses.fields(value):
-        object.__setattr__(twin, field.name, with_stamps(getattr(value, field.name), change))
+        object.__setattr__(twin, field.name, with_stamps(getattr(value, field.name), change, stand_in))
     return twin
 
 

@@ -17,7 +17,7 @@ from checker.model.description import Rule
 from checker.model.instance import Instance, Protocol
 from checker.model.run import INPUTS, OUTPUTS
 from checker.model.stamps import NEVER, NO_VIEW, Place, View, place_of, stamp, stamps_in, with_stamps
-from checker.model.values import Message, State, Value, rebuilt, show, with_types
+from checker.model.values import Message, State, Value, show, with_types
 from checker.model.views import carried, check_start
 
 RAISES = 1  # the bit of an output that stands for an exception
@@ -82,7 +82,7 @@ class Listing:
 
     def message(self, record: Record) -> Message:
         places = iter(record.stamps)
-        return _with_holes(self._messages.items[record.shape], lambda _: stamp(next(places)))
+        return with_stamps(self._messages.items[record.shape], lambda _: stamp(next(places)), Hole)
 
     def _start(self, value: Value) -> Record:
         self.model.purity.note_twin(INPUTS, value)
@@ -106,7 +106,7 @@ class Listing:
 
     def _pattern(self, message: Message) -> Group:
         holes: list[Hole] = []
-        shape = _with_holes(message, lambda hole: holes.append(hole) or _BLANK)  # type: ignore[func-returns-value]
+        shape = with_stamps(message, lambda hole: holes.append(hole) or _BLANK, Hole)  # type: ignore[func-returns-value]
         return "got", self._messages.number(shape), tuple((hole.relation, hole.place) for hole in holes)
 
     def _ways(self, state: State, rules: list[Rule]) -> list[Way]:
@@ -170,12 +170,3 @@ class Listing:
 def _filled(view: View, record: Record) -> View:
     name: Place = place_of(view)
     return view if view is NEVER else stamp(record.stamps[int(name)])
-
-
-def _with_holes(value: Any, change: Any) -> Any:
-    if type(value) is Hole:
-        return change(value)
-    if type(value) is tuple:
-        return tuple([_with_holes(item, change) for item in value])
-    is_record = hasattr(type(value), "__dataclass_fields__")
-    return rebuilt(value, lambda field: _with_holes(field, change)) if is_record else value
