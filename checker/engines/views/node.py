@@ -76,9 +76,14 @@ class Node:
             self.budget.check_time()
             if len(self._edges) >= MAX_VIEW_LOCATIONS:
                 raise Undecided(f"a node has over {MAX_VIEW_LOCATIONS:,} local states in these views")
-            is_over = at.has_left or at.has_raised
-            found = self._edges[frame, at] = [] if is_over else list(dict.fromkeys(self._edges_at(frame, at)))
+            moving = (edge for _, edge in self._edges_at(frame, at) if edge.target != at)
+            found = self._edges[frame, at] = list(dict.fromkeys(moving))
         return found
+
+    def unseen_ways(self, frame: Frame, at: Location) -> list[Way]:
+        """Those that have no edge, although they may put one blurred stamp in the place of another."""
+        is_blurred = any(place in BLURRED for place in at.state.stamps)
+        return [way for way, edge in self._edges_at(frame, at) if edge.target == at] if is_blurred else []
 
     def handlers(self, frame: Frame) -> list[Edge]:
         return [edge for _, edge, _ in self._moves_of(frame, None)]
@@ -88,7 +93,9 @@ class Node:
         answers = (True,) if surely else (True, None)
         return is_member(group, lambda pattern: any(fits(pattern, message) in answers for message in messages))
 
-    def _edges_at(self, frame: Frame, at: Location) -> Iterator[Edge]:
+    def _edges_at(self, frame: Frame, at: Location) -> Iterator[tuple[Way, Edge]]:
+        if at.has_left or at.has_raised:
+            return
         for way, edge, tests in self._moves_of(frame, at.state):
             if (("leads",), not at.leads) in way.facts:
                 continue
@@ -100,8 +107,7 @@ class Node:
                 continue
             after = edge.target
             target = after._replace(leads=at.leads, sent=at.sent | after.sent, outputs=at.outputs | after.outputs)
-            if target != at:
-                yield edge._replace(target=target, is_exact=edge.is_exact and sure == maybe)
+            yield way, edge._replace(target=target, is_exact=edge.is_exact and sure == maybe)
 
     def _could_hear_itself(self, frame: Frame, at: Location, edge: Edge) -> bool:
         own = (need for need in self.listing.needs.among(edge.needs) if need.of_leader and need.view == frame.now)

@@ -281,3 +281,33 @@ def test_a_node_with_many_paths_is_searched_before_it_is_proved(monkeypatch):
     monkeypatch.setattr("checker.engines.views.searcher._MANY_PATHS", 1)
     monkeypatch.delattr("checker.engines.views.searcher.are_impossible")
     assert views_of(agreement(rules('output("A" if inbox.view.is_first else "B")'), n=4, f=1)) == 2
+
+
+@pytest.mark.parametrize(
+    ("change", "verdict"),
+    [
+        ("one=me.two, two=me.one", "inconclusive"),
+        ("one=k", "inconclusive"),
+        ("one=max(k, me.one)", "holds"),
+        ("one=me.two, two=max(k, me.two)", "holds"),
+    ],
+)
+def test_an_endless_loop_among_old_stamps_is_no_progress(change, verdict):
+    """A proof cannot tell two old stamps apart, so to it these steps change nothing."""
+    body = f"""
+        @model.rule
+        def mark(me, inbox, p):
+            require(me.two == NEVER)
+            return next_view(replace(me, one=inbox.view, two=me.one))
+
+        @model.rule
+        def shuffle(me, inbox, p):
+            k = choose_view()
+            require(NEVER not in (k, me.one, me.two))
+            return replace(me, {change})
+
+        model.progress()
+    """
+    finding = checker.prove(view_model(body), properties="progress", out=None).properties["progress"]
+    assert finding.verdict == verdict
+    assert verdict == "holds" or "rule shuffle may fire for ever" in finding.reason
