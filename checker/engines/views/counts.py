@@ -78,7 +78,7 @@ class ViewCounts:
     def outputs(self, bit: int) -> Formula:
         """Some node outputs that value for this view."""
         handlers = [edge for edge in self.node.handlers(self.frame) if edge.target.outputs & bit]
-        by_handler = (every(map(self.is_met, bits(edge.needs))) for edge in handlers)
+        by_handler = (every(map(self.is_met, bits(edge.all_needs))) for edge in handlers)
         return some([self.some_node(lambda row: row.course.outputs & bit), *by_handler])
 
     def is_met(self, number: int) -> Formula:

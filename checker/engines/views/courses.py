@@ -65,7 +65,7 @@ class Paths:
             for edge in self.node.edges(frame, path.end):
                 if edge.rule.is_timeout and not timeouts:
                     continue
-                needs = path.needs | edge.needs
+                needs = path.needs | edge.all_needs
                 new = [(letter, needs) for letter in bits(edge.target.sent & ~path.end.sent)]
                 longer = Path(tuple(sorted((*path.sends, *new))), needs, edge.target, (*path.edges, edge))
                 rivals = best[edge.target]

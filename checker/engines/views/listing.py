@@ -11,6 +11,7 @@ from checker.automaton.symbolic import Alphabet, RulePath
 from checker.budget import Budget
 from checker.engines.views.needs import Group, Need, Numbered, Record
 from checker.engines.views.tracing import Hole, ViewTracer
+from checker.engines.views.upper_bounds import NOBODY, implied, without
 from checker.errors import ModelError
 from checker.limits import MAX_VIEW_STATES
 from checker.model.description import Rule
@@ -36,6 +37,7 @@ class Way(NamedTuple):
     choices: tuple[str, ...]  # the names of earlier views that it picks
     has_sent: tuple[tuple[Group, bool], ...]
     literals: tuple[Literal, ...]
+    implied: tuple[Need, ...]  # by several literals together
     is_exact: bool  # or else the literals only follow from its guard
     target: Record | None  # None if it raises, and for a handler
     sends: tuple[Record, ...]
@@ -116,6 +118,8 @@ class Listing:
         asked, effect = self._alphabet.messages, path.effect
         facts = [(asked[letter], truth) for letter, truth in path.acked.items()]
         literals = [self._literal(atom, rule) for atom in path.atoms]
+        plain = [literal for literal, _ in literals if literal and not literal.of_every_view]
+        met, unmet = ([each.need for each in plain if each.is_met == truth] for truth in (True, False))
         sends = [self._pattern(asked[letter]) for letter in path.sends] if effect else []
         for value in effect.outputs if effect else ():
             self.model.purity.note_twin(OUTPUTS, value)
@@ -125,6 +129,7 @@ class Listing:
             tuple(fact[1] for fact, truth in facts if fact[0] == "chosen" and truth),
             tuple((self._pattern(asked[letter]), truth) for letter, truth in path.sent.items()),
             tuple(literal for literal, _ in literals if literal),
+            tuple(implied(met, unmet)),
             all(is_exact for _, is_exact in literals),
             self._state((effect.leave or effect).state) if effect and not rule.is_handler else None,
             tuple(Record(shape, tuple(place for _, place in holes)) for _, shape, holes in sends),
@@ -135,7 +140,8 @@ class Listing:
     def _literal(self, atom: Atom, rule: Rule) -> tuple[Literal | None, bool]:
         """The atom as a need that is met or is not, and whether that is all of it.
 
-        If some messages help and others hurt, those that hurt are taken not to have arrived. That only adds runs.
+        If some messages help and others hurt, those that hurt do not help and are otherwise left out. That only adds
+        runs.
         """
         counts = [(term, factor) for term, factor in atom.terms if term[0] in ("size", "least")]
         basics = [entry for term, _ in counts for entry in guards.leaves(term[1])]
@@ -153,6 +159,10 @@ class Listing:
         helping = [(term[1], k) for term, k in atom.terms if term[0] in ("size", "least") and k > 0]
         of_leader = any(leaf[0] == "leader" for leaf, _ in basics)  # only sent_by asks, for one sender
         groups = tuple(sorted(((self._group(senders), k) for senders, k in helping), key=repr))
+        if len(directions) > 1 and len(groups) == 1:
+            ((group, k),) = groups
+            hurting = (self._surely_in(term[1]) for term, factor in counts if factor <= -k)
+            groups = ((without(group, ("any", *hurting)), k),)
         sizes = tuple((term, k) for term, k in atom.terms if term[0] not in ("size", "least"))
         need = Need(views.pop() if views else NO_VIEW, groups, sizes, atom.constant, of_leader)
         return Literal(need, is_met, of_every_view), is_exact
@@ -160,11 +170,19 @@ class Listing:
     def _group(self, senders: guards.SetExpr) -> Group:
         if senders[0] == "got":
             return self._pattern(self._alphabet.messages[senders[1]][2])
-        if senders[0] == "minus" or senders[2] == ("leader",):
+        if senders[0] == "minus":
+            return without(self._group(senders[1]), self._surely_in(senders[2]))
+        if senders[2] == ("leader",):
             return self._group(senders[1])
         word = "any" if senders[0] == "or" else "all"
         parts = {each for part in map(self._group, senders[1:]) for each in (part[1:] if part[0] == word else [part])}
         return word, *sorted(parts, key=repr)
+
+    def _surely_in(self, senders: guards.SetExpr) -> Group:
+        """A part of them, whereas `_group` may have more."""
+        if senders[0] == "or":
+            return "any", *map(self._surely_in, senders[1:])
+        return self._group(senders) if senders[0] == "got" else NOBODY
 
 
 def _filled(view: View, record: Record) -> View:

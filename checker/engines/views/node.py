@@ -49,6 +49,11 @@ class Edge(NamedTuple):
     is_exact: bool
     lies: int  # needs that were left out, since the leader is taken to say anything
     target: Location
+    implied: int = 0  # needs that follow from the needs and the forbids together
+
+    @property
+    def all_needs(self) -> int:
+        return self.needs | self.implied
 
 
 _NOWHERE = Location(Record(0, ()), False)
@@ -161,11 +166,13 @@ class Node:
                     needs |= listing.needs.bit(each)
                 elif not is_granted:
                     forbids |= listing.needs.bit(each)
+        followers = (need.renamed(place, place(need.view)) for need in way.implied)
+        implied = sum({listing.needs.bit(need) for need in followers if need.view != OLD})
         sends = [send.renamed(place) for send in way.sends if send.shape in self._read]
         after = way.target.renamed(place) if way.target else state or _NOWHERE.state
         sent = sum({listing.letters.bit(send) for send in sends})
         target = Location(after, False, sent, way.outputs, way.leaves, has_raised=state is not None and not way.target)
-        return Edge(way.rule, needs, forbids, is_exact, lies, target)
+        return Edge(way.rule, needs, forbids, is_exact, lies, target, implied)
 
 
 def _is_blurred(need: Need) -> bool:

@@ -140,7 +140,7 @@ class Pivot:
         starts = {kind: total(parts) for kind, parts in counts.items()}
         later = ViewCounts(sizes, node, self._later, starts, courses, self._earlier)
         for edge in node.handlers(self._later):  # so that every certificate is known before the sets grow
-            for number in bits(edge.needs):
+            for number in bits(edge.all_needs):
                 later.is_met(number)
         return later
 

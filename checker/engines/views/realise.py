@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from checker.automaton.tracer import SIZES
 from checker.automaton.witness import value_of
 from checker.engines.views.listing import RAISES, Listing
-from checker.engines.views.needs import Group, Need, Record
+from checker.engines.views.needs import Group, Need, Record, bits
 from checker.engines.views.node import Edge
 from checker.model.execution import Effect
 from checker.model.instance import Instance
@@ -67,7 +67,7 @@ class Builder:
                     self.take(view, node, left[node].pop(0))
 
     def can_take(self, node: int, edge: Edge) -> bool:
-        return all(self._mail(node, need) is not None for need in self.listing.needs.among(edge.needs | edge.lies))
+        return all(self._mail(node, need) is not None for need in self.listing.needs.among(edge.all_needs | edge.lies))
 
     def provide(self, node: int, needs: int) -> None:
         for need in self.listing.needs.among(needs):
@@ -77,6 +77,9 @@ class Builder:
                 self.do(step)
 
     def take(self, view: int, node: int, edge: Edge) -> None:
+        # The narrowest come first, or other messages would take their places and exceed an upper bound.
+        for number in sorted(bits(edge.implied), key=lambda number: len(self.listing.needs.items[number].patterns())):
+            self.provide(node, 1 << number)
         self.provide(node, edge.needs | edge.lies)
         for more in itertools.chain([[]], () if edge.is_exact else self._more_mail(node, edge)):
             for arrival in more:
