@@ -10,6 +10,7 @@ from checker.render.page import page
 from checker.render.story import story_text
 from checker.trace.format import read
 from render_runs import GALLERY_FOLDER, timeline_of
+from support import edited
 from view_models import rules, view_model
 
 LIVELOCK = GALLERY_FOLDER / "tendermint-liveness-n4-f1-valid_value-false.json"
@@ -116,3 +117,69 @@ def test_a_rotation_without_an_output_names_the_count_that_falls_short():
     assert "decide has M(A, never) from node" in cause
     assert "short of 2 senders (most = 3n/4)" in cause
     assert "leaves that view by hurry, with no answer to the leader" in cause
+
+
+def why_of(model, name, n=4, f=1, **options):
+    return checker.check(model, n, f, properties=name, out=None, **options).properties[name].why
+
+
+def test_views_that_go_alike_are_told_once_and_the_rule_that_waits_is_named():
+    cause = why_of("pbft", "liveness", settings={"quorum": "n"})
+    assert "In each of calm views 1 and 2, led in turn by node 1 and node 2, the leader sends PrePrepare(A" in cause
+    assert "commit has Prepare(A) from nodes 0, 1, 2, short of 4 senders (quorum = n)" in cause
+
+
+def test_a_proposal_that_all_refuse_is_told_with_the_condition():
+    model = view_model("""
+        @model.rule
+        def propose(me, inbox, p):
+            require(has_role("leader"))
+            broadcast(M("go"))
+            return me
+
+        @model.rule
+        def vote(me, inbox, p):
+            require(inbox.sent_by("leader", M("go")))
+            require(me.kept == 1, "the lock allows it")
+            output("A")
+            return me
+
+        model.liveness()
+    """)
+    cause = why_of(model, "liveness", 2, 0)
+    assert "the leader sends M(go, never), but no node follows the leader" in cause
+    assert 'vote does not get past "the lock allows it"' in cause
+
+
+def test_a_change_of_view_that_never_works_is_found_without_a_search(monkeypatch):
+    monkeypatch.delattr("checker.engines.views.liveness.Rotation")
+    assert "short of 4 senders (reports = n)" in why_of("pbft", "liveness", settings={"reports": "n"})
+
+
+def test_a_second_vote_is_told():
+    first = why_of(edited("simplex", ("require(not me.has_voted)", "pass")), "agreement").splitlines()[0]
+    assert "send Vote(A)" in first
+    assert "send Vote(B)" in first
+
+
+def test_a_vote_after_a_timeout_is_told_after_it():
+    guard = "require(me.notarized is None and not sent(Nullify()))"
+    cause = why_of(edited("minimmit", (guard, "require(me.notarized is None)")), "agreement", 6)
+    assert cause.index("Nullify on a timeout") < cause.index("Notarize")
+
+
+def test_a_lock_that_is_dropped_for_the_last_vote_is_told():
+    model = rules(
+        'require(me.kept == 0 and inbox.view.is_first); output("A"); me = replace(me, kept="A")',
+        'require(me.kept == "A" and not inbox.view.is_first); me = replace(me, kept="free")',
+        'require(me.kept == "free" and inbox.sent_by("leader", M("go"))); broadcast(M("B"))',
+        'require(inbox.senders(M("B")).size > p.f); output("B")',
+    )
+    assert "node 0 sets kept=free; node 0 sends M(B" in why_of(model, "agreement", 2, 1)
+
+
+def test_a_stuck_view_names_the_timeout_that_cannot_fire():
+    any_prevote = "inbox.senders(*map(Prevote, (*VALUES, NIL))).size >= p."
+    cause = why_of(edited("tendermint", (any_prevote + "quorum", any_prevote + "n")), "progress")
+    assert "timeout_prevote" in cause
+    assert "4 senders (n)" in cause

@@ -8,7 +8,7 @@ from checker.explain.causes import numbers, quorums, steering
 from checker.explain.causes.cause import Cause, grounds, rule_of
 from checker.explain.causes.deeds import deeds
 from checker.explain.causes.stuck import stopped_without_output, stuck
-from checker.explain.causes.views import view_by_view
+from checker.explain.causes.views import stalled_timeouts, view_by_view
 from checker.explain.timeline import Timeline
 from checker.model import properties as kinds
 from checker.model.run import HAS_OUTPUT, OUTPUTS
@@ -40,7 +40,7 @@ def _of_its_kind(timeline: Timeline) -> Cause:
         cause = view_by_view(timeline)
         if any(timeline.waits.values()):
             ending = stuck(timeline)
-            cause.sentences += ending.sentences
+            cause.sentences += [*ending.sentences, *stalled_timeouts(timeline, ending.text)]
             cause.steps |= ending.steps
             cause.support |= ending.support
         return cause

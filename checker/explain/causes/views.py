@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import math
 import re
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from checker.explain.causes.cause import (
     Cause,
@@ -24,7 +26,22 @@ from checker.explain.views import FROM_THE_LEADER, OF_VIEW
 from checker.explain.waits import waits
 from checker.model.values import State, show
 from checker.model.views import kept_fields
-from checker.trace.steps import Calm, Crash, Fire, Lead
+from checker.reference.views import start_of
+from checker.reference.world import World
+from checker.trace.steps import Calm, Crash, Fire, Lead, Tick
+
+
+class _Account(NamedTuple):
+    """What happens in one view."""
+
+    kind: str
+    view: int
+    leader: int
+    clauses: list[str]
+
+    @property
+    def for_any_leader(self) -> list[str]:
+        return [re.sub(f"^node {self.leader} sends", "the leader sends", clause) for clause in self.clauses]
 
 
 def view_by_view(timeline: Timeline) -> Cause:
@@ -33,6 +50,7 @@ def view_by_view(timeline: Timeline) -> Cause:
     calm = next((event.step.phase for event in by_view if isinstance(event.step, Calm)), None)
     last_read = _last_readers(timeline)
     is_stuck = timeline.violation.stuck  # then a vote matters although nobody counts it
+    accounts = []
     for view, group in itertools.groupby(by_view, lambda event: event.step.phase):
         events = list(group)
         cause.support.update(event.number for event in events if isinstance(event.step, Lead | Calm | Crash))
@@ -40,23 +58,87 @@ def view_by_view(timeline: Timeline) -> Cause:
         if leader is None:
             continue
         fires = [event for event in events if isinstance(event.step, Fire)]
-        votes = [vote for vote in _votes(fires) if is_stuck or vote.number in last_read]
+        votes = [vote for vote in _votes(fires) if is_stuck or vote.number in last_read or _changes(timeline, vote)]
         for_later = (event for event in fires if last_read.get(event.number, view) > view)
         told = {event.number: event for event in (*_proposals(timeline, votes), *votes, *for_later)}
         crashed = [event.step.node for event in events if isinstance(event.step, Crash)]
+        # What a node changes on the way to its vote, such as a lock that it drops, is told before that vote.
+        voted = {vote.node: vote.number for vote in reversed(votes)}
+        early = [event for event in fires if event.number < voted.get(event.node, 0)]
+        late = [event for event in fires if event.number >= voted.get(event.node, 0)]
         clauses = [
-            *_sends(timeline, cause, told.values()),
-            *(_kept(timeline, cause, fires) if view + 1 < timeline.end.phases else ()),
+            *_kept(timeline, cause, early),
+            *_sends(timeline, cause, (told[number] for number in sorted(told))),
+            *(_kept(timeline, cause, late) if view + 1 < timeline.end.phases else ()),
             *_outputs(timeline, cause, fires),
             *([agreeing(crashed, "crashes", "crash")] if crashed else ()),
         ]
         kind = "calm view" if calm is not None and view >= calm else "view"
-        deeds = "; ".join(clauses) or _idle_leader(timeline, cause, [event for event in fires if event.node == leader])
-        cause.sentences.append(f"in {kind} {view}, led by {who(timeline, [leader])}, {deeds}")
+        clauses = clauses or [_idle_leader(timeline, cause, leader, fires)]
+        accounts.append(_Account(kind, view, leader, clauses))
+    for _, alike in itertools.groupby(accounts, lambda account: (account.kind, account.for_any_leader)):
+        cause.sentences.append(_paragraph(timeline, list(alike)))
     cause.apart = len(cause.sentences)
     if calm is not None and not any(timeline.waits.values()):
-        cause.sentences += _nearest_output(timeline, calm)
+        cause.sentences += list(_nearest_output(timeline, calm)) or _nearest_rule(timeline)
     return cause
+
+
+def _paragraph(timeline: Timeline, alike: list[_Account]) -> str:
+    """Views in a row that go the same way are told once."""
+    first, leaders = alike[0], joined([who(timeline, [account.leader]) for account in alike])
+    if len(alike) == 1:
+        return f"in {first.kind} {first.view}, led by {leaders}, {'; '.join(first.clauses)}"
+    views = f"{first.view} {'and' if len(alike) == 2 else 'to'} {alike[-1].view}"
+    return f"in each of {first.kind}s {views}, led in turn by {leaders}, {'; '.join(first.for_any_leader)}"
+
+
+def stalled_timeouts(timeline: Timeline, told: str) -> Iterator[str]:
+    """A timeout is meant to be the way out of a view, so what it lacks is often the bug."""
+    rules = timeline.instance.model.rules
+    misses = [
+        (node, wait.rule, count)
+        for node, own in timeline.waits.items()
+        for wait in own
+        if rules[wait.name].is_timeout and f"for ever in {wait.rule}" not in told
+        for count in wait.lacks
+        if count.falls_short and count.value
+    ]
+    if misses:
+        node, rule, count = min(misses, key=lambda miss: miss[2].gap)
+        yield f"no timeout helps node {node}: {_falls_short(timeline, rule, count)}"
+
+
+def _falls_short(timeline: Timeline, rule: str, count: Comparison) -> str:
+    return f"{rule} has {heard(timeline, count)}, short of {threshold(timeline, count)}"
+
+
+def _nearest_rule(timeline: Timeline) -> Iterator[str]:
+    """If no output is even near: what a rule lacks when the first timer under a fault-free leader runs out."""
+    rules = timeline.instance.model.rules
+    misses: list[tuple[float, int, int, str]] = []
+    for view, world in _at_first_ticks(timeline):
+        for node in world.survivors:
+            for wait in (wait for wait in waits(world, view, node) if not rules[wait.name].is_timeout):
+                short = (count for count in wait.lacks if count.falls_short and count.value)
+                misses += [(count.gap, view, node, _falls_short(timeline, wait.rule, count)) for count in short]
+                if not any(count.falls_short for count in wait.lacks):  # it has its messages, and refuses
+                    misses.append((math.inf, view, node, f'{wait.rule} does not get past "{wait.condition}"'))
+    if misses:
+        _, view, node, lack = min(misses)
+        yield f"under a fault-free leader, node {node} still waits as the first timer of view {view} runs out: {lack}"
+
+
+def _at_first_ticks(timeline: Timeline) -> Iterator[tuple[int, World]]:
+    """Each calm view with a fault-free leader, before its first timeout."""
+    world, led = start_of(timeline.trace), set()
+    for step in (event.step for event in timeline.events):
+        if isinstance(step, Lead) and step.node in timeline.end.survivors:
+            led.add(step.phase)
+        elif isinstance(step, Tick) and step.phase in led:
+            led.remove(step.phase)
+            yield step.phase, world
+        world.apply(step)
 
 
 def _nearest_output(timeline: Timeline, calm: int) -> Iterator[str]:
@@ -76,7 +158,7 @@ def _nearest_output(timeline: Timeline, calm: int) -> Iterator[str]:
     if not misses:
         return
     view, node, rule, count = min(misses, key=lambda miss: (miss[3].gap, miss[0]))
-    has = f"{rule} has {heard(timeline, count)}, short of {threshold(timeline, count)}"
+    has = _falls_short(timeline, rule, count)
     yield f"under a fault-free leader, node {node} comes nearest to an output in view {view}: {has}"
     fires = [event for event in timeline.events if isinstance(event.step, Fire) and event.step.phase == view]
     voters = _nodes(_votes(fires))
@@ -86,11 +168,15 @@ def _nearest_output(timeline: Timeline, calm: int) -> Iterator[str]:
         yield f"{agreeing(sorted(_nodes(early)), 'leaves', 'leave')} that view by {by}, with no answer to the leader"
 
 
-def _idle_leader(timeline: Timeline, cause: Cause, own: list[Event]) -> str:
-    """What the leader made of the messages, if it read any."""
+def _idle_leader(timeline: Timeline, cause: Cause, leader: int, fires: list[Event]) -> str:
+    """What the leader alone sent, or else what it made of the messages, if it read any."""
     rules = timeline.instance.model.rules
+    own = [event for event in fires if event.node == leader and not rules[rule_of(event)].is_timeout]
+    common = {type(message) for event in fires if event.node != leader for message in event.sends}
+    if proposals := [event for event in own if not common.issuperset(map(type, event.sends))]:
+        return f"{next(_sends(timeline, cause, proposals[-1:]))}, but no node follows the leader"
     for event in reversed(own):
-        if event.quorums and not event.sends and not event.moves_on and not rules[rule_of(event)].is_timeout:
+        if event.quorums and not event.sends and not event.moves_on:
             cause.point_at(timeline, event)
             return f"the leader runs {rule_of(event)} on {_grounds(timeline, event)}, and sends nothing"
     return "no node follows the leader"
@@ -107,17 +193,16 @@ def _from_the_leader(event: Event) -> list[Comparison]:
 
 
 def _votes(fires: list[Event]) -> list[Event]:
-    """Each node's first answer to the leader."""
-    votes: dict[int | None, Event] = {}
-    for event in fires:
-        if event.sends and _from_the_leader(event):
-            votes.setdefault(event.node, event)
-    return list(votes.values())
+    """Each node's first answer to the leader, its further ones by that rule, and the same messages by other rules."""
+    answers = [event for event in fires if event.sends and _from_the_leader(event)]
+    rules = {event.node: rule_of(event) for event in reversed(answers)}
+    messages = {message for event in answers if rule_of(event) == rules[event.node] for message in event.sends}
+    return [event for event in fires if not messages.isdisjoint(event.sends)]
 
 
 def _proposals(timeline: Timeline, votes: list[Event]) -> Iterator[Event]:
     """The steps in which a fault-free leader sent what the votes answer."""
-    for vote in votes:
+    for vote in filter(_from_the_leader, votes):
         for arrival in arrivals_behind(timeline, vote.uses, _from_the_leader(vote)[0]):
             if arrival.origin and timeline.events[arrival.origin - 1].node in _from_the_leader(vote)[0].tally.members:
                 yield timeline.events[arrival.origin - 1]
@@ -163,14 +248,19 @@ def _kept(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[str]
     """What the nodes take into later views, such as locks, where that has changed."""
     changes: dict[int | None, dict[str, str]] = {}
     for event in fires:
-        if event.view:
-            before = fields(_state_before(timeline, event))
-            now = _kept_fields(timeline, event.view.state)
-            if new := {name: value for name, value in now.items() if before[name] != value}:
-                changes.setdefault(event.node, {}).update(new)
-                cause.point_at(timeline, event)
+        if new := _changes(timeline, event):
+            changes.setdefault(event.node, {}).update(new)
+            cause.point_at(timeline, event)
     for text, nodes in _alike((node, _listed(new)) for node, new in changes.items()).items():
         yield f"{agreeing(nodes, 'sets', 'set')} {text}"
+
+
+def _changes(timeline: Timeline, event: Event) -> dict[str, str]:
+    """To the fields that cross views."""
+    if not event.view:
+        return {}
+    before = fields(_state_before(timeline, event))
+    return {name: value for name, value in _kept_fields(timeline, event.view.state).items() if before[name] != value}
 
 
 def _outputs(timeline: Timeline, cause: Cause, fires: list[Event]) -> Iterator[str]:
