@@ -163,6 +163,10 @@ PARTS = {
         "count(inbox, Report(k.later)) <= p.f",
         "k == NEVER or count(inbox.of(k), Report(k)) >= p.q",
         "k == NEVER or count(inbox.of(k), Report(me.since.later)) > p.f",
+        f"{_FIRST} or (count(inbox, Report(ANY)) >= p.q and not inbox.senders(Report(k.later)))",
+        f"{_FIRST} or (count(inbox, Report(ANY)) >= p.q and count(inbox, Report(k.later)) <= p.f)",
+        f"{_FIRST} or (inbox.senders(Report(ANY)) - inbox.senders(Report(k.later))).size >= p.q",
+        f"{_FIRST} or count(inbox, Report(ANY)) - count(inbox, Report(k.or_later)) > p.f",
     ],
     "skipped": [
         "True",
@@ -186,6 +190,7 @@ PARTS = {
         "count(inbox, Vote(v)) - count(inbox, Vote(OTHER[v])) > p.f",
         "count(inbox, Vote(v)) >= p.q and count(inbox, Vote(OTHER[v])) == 0",
         "count(inbox, Vote(v)) >= p.q or count(inbox, Commit(v)) > p.f",
+        f"count(inbox, {_ANY_VOTE}) >= p.q and count(inbox, Vote(OTHER[v])) <= p.f and count(inbox, Skip()) == 0",
     ],
     "on_commit": [
         "lock=v, since=inbox.view",

@@ -10,10 +10,8 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from checker.engines.views.needs import BLURRED, Record, bits
+from checker.engines.views.needs import Record, bits
 from checker.engines.views.node import Edge, Frame, Location, Node
-from checker.errors import Undecided
-from checker.model.description import Rule
 
 Sends = tuple[tuple[int, int], ...]  # each letter, with the needs that come before it
 
@@ -111,39 +109,3 @@ def classes(states: Iterable[Record], signature: Callable[[Record], Hashable]) -
 
 def representatives(of: Mapping[Record, Record]) -> list[Record]:
     return list(dict.fromkeys(of.values()))
-
-
-def refuse_loops(node: Node, frame: Frame, states: Iterable[Record]) -> None:
-    """A node that can take steps for ever may never be at rest, and a claim about rest would say nothing of it."""
-    is_done: dict[Location, bool] = {}
-    for root in (Location(state, leads) for state in states for leads in (False, True)):
-        stack = [(root, iter(node.edges(frame, root)))]
-        is_done.setdefault(root, False)
-        while stack:
-            if (edge := next(stack[-1][1], None)) is None:
-                is_done[stack.pop()[0]] = True
-            elif edge.target not in is_done:
-                is_done[edge.target] = False
-                stack.append((edge.target, iter(node.edges(frame, edge.target))))
-            elif not is_done[edge.target]:
-                raise Undecided(f"{edge.rule.where}: rule {edge.rule.name} can fire for ever in one view")
-    for at in is_done:
-        if rule := _restless_rule(node, frame, at):
-            problem = "may fire for ever in one view, since it can replace one earlier view with another"
-            raise Undecided(f"{rule.where}: rule {rule.name} {problem}; let it fire once, or only raise the stamp")
-
-
-def _restless_rule(node: Node, frame: Frame, at: Location) -> Rule | None:
-    """A loop among blurred stamps. A stamp comes to rest if it only rises, or only copies one other that does."""
-    writes: dict[str, list[tuple[Rule, str, bool]]] = defaultdict(list)
-    for way in node.unseen_ways(frame, at):
-        assert way.target
-        for k, new in enumerate(way.target.stamps):
-            if new != (old := str(k)) and at.state.stamps[k] in BLURRED:
-                rises = (("before", old, new), True) in way.facts or (("before", new, old), False) in way.facts
-                writes[old].append((way.rule, new, rises))
-    restless = {name: own for name, own in writes.items() if not all(rises for _, _, rises in own)}
-    for _ in writes:
-        steady = [{str(k)} for k in range(len(at.state.stamps)) if str(k) not in restless]
-        restless = {name: own for name, own in restless.items() if {new for _, new, _ in own} not in steady}
-    return next((rule for own in restless.values() for rule, _, rises in own if not rises), None)

@@ -37,9 +37,11 @@ def lifeless_run(searcher: Searcher, rough: int, accept: Accept) -> Trace | None
     most_courses = _MOST_COURSES if instance.correct <= _FEW_NODES else math.inf
     if never_stuck and all(searcher.a_good_leader_decides(view, most_courses) for view in views):
         return None
-    with suppress(IllegalStep):
-        if trace := accept(_with_silent_faults(searcher.listing, instance)):
-            return trace
+    # With the faulty leaders first, the others depend on a change of view.
+    for leaders in (range(instance.n), range(instance.n)[::-1]):
+        with suppress(IllegalStep):
+            if trace := accept(_with_silent_faults(searcher.listing, instance, leaders)):
+                return trace
     if instance.correct > _FEW_NODES:
         sample = SampledRotation(searcher.exact.node, instance.with_faulty(instance.faulty), rough, searcher.budget)
         if trace := _first_real(sample, accept):
@@ -56,7 +58,7 @@ def lifeless_run(searcher: Searcher, rough: int, accept: Accept) -> Trace | None
             if trace := _first_real(rotation, accept):
                 return trace
     if is_in_doubt:
-        raise Undecided("the search found ways to fail, but no real inboxes fit them")
+        raise Undecided(f"the search found ways to fail, but no real inboxes fit them{searcher.blame()}")
     return None
 
 
@@ -68,7 +70,7 @@ def _first_real(rotation: Rotation, accept: Accept) -> Trace | None:
     return None
 
 
-def _with_silent_faults(listing: Listing, instance: Instance) -> Builder:
+def _with_silent_faults(listing: Listing, instance: Instance, leaders: Sequence[int]) -> Builder:
     """The plainest calm run, which is quick at sizes that the search cannot reach."""
     inputs = itertools.islice(itertools.cycle(value for value, _ in listing.starts), instance.correct)
     builder = Builder(listing, instance.with_faulty(instance.faulty), list(inputs))
@@ -76,8 +78,8 @@ def _with_silent_faults(listing: Listing, instance: Instance) -> Builder:
     for node in world.nodes[instance.correct - instance.crashes :]:
         builder.do(Crash(0, node))
     builder.do(Calm(0))
-    for view in range(instance.n):
-        builder.do(Lead(view, view))
+    for view, leader in enumerate(leaders):
+        builder.do(Lead(view, leader))
         builder.settle(view, timeouts=False)
         while not world.is_at_rest(view):
             builder.do(Tick(view))

@@ -81,14 +81,9 @@ class Node:
             self.budget.check_time()
             if len(self._edges) >= MAX_VIEW_LOCATIONS:
                 raise Undecided(f"a node has over {MAX_VIEW_LOCATIONS:,} local states in these views")
-            moving = (edge for _, edge in self._edges_at(frame, at) if edge.target != at)
+            moving = (edge for _, edge in self.steps(frame, at) if edge.target != at)
             found = self._edges[frame, at] = list(dict.fromkeys(moving))
         return found
-
-    def unseen_ways(self, frame: Frame, at: Location) -> list[Way]:
-        """Those that have no edge, although they may put one blurred stamp in the place of another."""
-        is_blurred = any(place in BLURRED for place in at.state.stamps)
-        return [way for way, edge in self._edges_at(frame, at) if edge.target == at] if is_blurred else []
 
     def handlers(self, frame: Frame) -> list[Edge]:
         return [edge for _, edge, _ in self._moves_of(frame, None)]
@@ -98,7 +93,8 @@ class Node:
         answers = (True,) if surely else (True, None)
         return is_member(group, lambda pattern: any(fits(pattern, message) in answers for message in messages))
 
-    def _edges_at(self, frame: Frame, at: Location) -> Iterator[tuple[Way, Edge]]:
+    def steps(self, frame: Frame, at: Location) -> Iterator[tuple[Way, Edge]]:
+        """The edges with their ways, and those too that lead back to the same location."""
         if at.has_left or at.has_raised:
             return
         for way, edge, tests in self._moves_of(frame, at.state):

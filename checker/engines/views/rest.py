@@ -12,8 +12,9 @@ from typing import NamedTuple
 from checker.engines.smt.sizes import Sizes
 from checker.engines.smt.solver import Formula, every, some, total
 from checker.engines.views.counts import Kind, Row, ViewCounts
-from checker.engines.views.courses import Path, Paths, best_of, course, refuse_loops
+from checker.engines.views.courses import Path, Paths, best_of, course
 from checker.engines.views.listing import RAISES
+from checker.engines.views.loops import refuse_loops
 from checker.engines.views.needs import OLD, PIVOT, bits
 from checker.engines.views.node import Edge, Frame, Node
 from checker.engines.views.pivot import any_start

@@ -10,8 +10,8 @@ from functools import cache
 from typing import NamedTuple
 
 from checker.budget import Budget
-from checker.engines.views.courses import refuse_loops
 from checker.engines.views.knowledge import LIAR, Knowledge
+from checker.engines.views.loops import refuse_loops
 from checker.engines.views.needs import Record, bits
 from checker.engines.views.node import Frame, Location, Node
 from checker.engines.views.one_view import OneView, Outcome, State

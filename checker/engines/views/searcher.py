@@ -11,8 +11,9 @@ from checker.engines.smt.legend import Topic
 from checker.engines.smt.sizes import Sizes
 from checker.engines.smt.solver import Solver, some
 from checker.engines.views.bounded import LastView, Runs
-from checker.engines.views.courses import Paths, refuse_loops
+from checker.engines.views.courses import Paths
 from checker.engines.views.listing import Listing
+from checker.engines.views.loops import refuse_loops
 from checker.engines.views.node import Frame, Node
 from checker.engines.views.outputs import Case, are_impossible, run_handlers, shows
 from checker.engines.views.pivot import Pivot
@@ -66,7 +67,7 @@ class Searcher:
         if trace := self._within(question, MOST_VIEWS):
             return trace
         hint = f"--phases {MOST_VIEWS} gives that as a verdict, and a larger number may find a run"
-        hint += self._blame()
+        hint += self.blame()
         raise Undecided(f"the proof for any number of views failed, but {MOST_VIEWS} views show no violation; {hint}")
 
     def is_impossible(self, question: Question) -> bool:
@@ -99,13 +100,15 @@ class Searcher:
                 doubt = doubt or count
         if doubt:
             problem = f"the counts of {doubt} view(s) allow a violation, but no run with them was found"
-            raise Undecided(problem + (self._blame() or ". See 'When there is no verdict' in docs/views.md"))
+            raise Undecided(problem + (self.blame() or ". See 'When there is no verdict' in docs/views.md"))
         return None
 
-    def _blame(self) -> str:
-        rule = next((way.rule for way in self.listing.all_ways() if not way.is_exact), None)
-        if rule is None:
-            return ""
+    def blame(self) -> str:
+        """The end of a verdict that is inconclusive, if some rule is the likely reason."""
+        ways = self.listing.all_ways()
+        if (rule := next((way.rule for way in ways if not way.is_exact), None)) is None:
+            hint = "bounds a count from above, which one more message can undo. Count the messages that help instead"
+            return next((f". {way.rule.where}: rule {way.rule.name} {hint}" for way in ways if way.implied), "")
         return (
             f". {rule.where}: rule {rule.name} sets one count against another, and the proof leaves out the one that "
             "hurts. Compare each count with a threshold; inbox.senders(a, b) counts the senders of either"

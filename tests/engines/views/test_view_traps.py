@@ -289,6 +289,9 @@ def test_a_node_with_many_paths_is_searched_before_it_is_proved(monkeypatch):
         ("one=me.two, two=me.one", "inconclusive"),
         ("one=k", "inconclusive"),
         ("one=max(k, me.one)", "holds"),
+        ("one=max(k, me.one), kept=1 - me.kept if k > me.one else me.kept", "holds"),
+        ("one=max(k, me.one), kept=1 - me.kept if k >= me.one else me.kept", "inconclusive"),
+        ("one=choose_view() if me.kept else max(k, me.one), kept=1 if k > me.one else 0", "inconclusive"),
         ("one=me.two, two=max(k, me.two)", "holds"),
     ],
 )
@@ -310,4 +313,4 @@ def test_an_endless_loop_among_old_stamps_is_no_progress(change, verdict):
     """
     finding = checker.prove(view_model(body), properties="progress", out=None).properties["progress"]
     assert finding.verdict == verdict
-    assert verdict == "holds" or "rule shuffle may fire for ever" in finding.reason
+    assert verdict == "holds" or "rule shuffle can fire for ever" in finding.reason
