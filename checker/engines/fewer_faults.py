@@ -6,9 +6,8 @@ fault-free nodes count as faulty. It is still a violation if the nodes that show
 
 from __future__ import annotations
 
-import itertools
-
 from checker.automaton import questions
+from checker.automaton.counting import power_set
 from checker.automaton.graph import Automaton
 from checker.automaton.lens import Fact
 from checker.errors import ModelError
@@ -32,7 +31,7 @@ def few_nodes_show_it(claim: kinds.Predicate, keys: tuple[Key, ...], automaton: 
         except ModelError:
             return True
 
-    cases = [frozenset(case) for size in range(len(facts) + 1) for case in itertools.combinations(facts, size)]
+    cases = power_set(facts)
     try:
         bad = set(filter(is_bad, cases))
     except questions.NeedsKey:

@@ -7,7 +7,6 @@ comparison, and where another answer to its last question about the run would ma
 from __future__ import annotations
 
 import dis
-import itertools
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -15,6 +14,7 @@ from types import CodeType, FrameType
 from typing import Any
 
 from checker.automaton import questions
+from checker.automaton.counting import power_set
 from checker.automaton.lens import Fact
 from checker.errors import ModelError
 from checker.model.properties import Predicate
@@ -30,7 +30,7 @@ def never_tested(claim: Predicate, keys: tuple[Key, ...], possible: set[Fact]) -
         return _never_concluded(claim)
     if len(possible) > _MOST_FACTS:
         return None
-    cases = [frozenset(case) for size in range(len(possible) + 1) for case in itertools.combinations(possible, size)]
+    cases = power_set(list(possible))
     try:
         runs = {case: _watched(claim, keys, case) for case in cases}
     except (questions.NeedsKey, ModelError):
