@@ -19,7 +19,7 @@ from types import FrameType
 from typing import Any, TypeVar
 
 from checker.budget import Budget
-from checker.errors import Cancelled, OutOfTime
+from checker.errors import Cancelled, OutOfTime, is_model_file
 from checker.stages import stage_of
 
 T = TypeVar("T")
@@ -227,7 +227,7 @@ def _to_cancel(regions: list[_Region], frame: FrameType | None) -> _Region | Non
         region.be_quiet(region.grace)
         return None
     is_bookkeeping = frame.f_globals is globals() and frame.f_code is not aside.__code__
-    if is_bookkeeping or _package(frame) == "contextlib" or frame.f_code.co_name == "__del__":
+    if is_bookkeeping or _package(frame) == "contextlib" or any(map(_is_a_finalizer, frames)):
         return None
     _count_raise(region)
     return region
@@ -236,6 +236,12 @@ def _to_cancel(regions: list[_Region], frame: FrameType | None) -> _Region | Non
 def _count_raise(region: _Region) -> None:
     region.raises += 1
     region.be_quiet(_UNWIND_SECONDS)
+
+
+def _is_a_finalizer(frame: FrameType) -> bool:
+    """A library's, that is. Half of one would leave freed memory in use."""
+    code = frame.f_code
+    return code.co_name == "__del__" and (_package(frame) in _OURS or not is_model_file(code.co_filename))
 
 
 def _is_loading_a_library(frames: list[FrameType]) -> bool:

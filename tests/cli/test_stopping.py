@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -73,6 +74,20 @@ def test_the_alarm_ends_what_would_run_for_ever(code):
 def test_the_alarm_works_off_the_main_thread():
     with ThreadPoolExecutor(1) as thread, pytest.raises(OutOfTime):
         thread.submit(limited, Budget.within(0.05), endless(LOOP)).result(PATIENCE)
+
+
+def test_the_alarm_lets_a_finalizer_of_a_library_end():
+    library = {"__name__": "z3.z3", "sleep": time.sleep, "freed": []}
+    source = "def free():\n    sleep(0.3)\nclass Context:\n    def __del__(self):\n        free(); freed.append(1)"
+    exec(compile(source, "/libraries/z3.py", "exec"), library)
+
+    def work():
+        library["Context"]()
+        endless(LOOP)()
+
+    with pytest.raises(OutOfTime):
+        limited(Budget.within(0.05), work)
+    assert library["freed"] == [1]
 
 
 def test_work_that_swallows_the_cancellation_has_no_result():
