@@ -20,6 +20,7 @@ from checker.model.description import Rule
 
 T = TypeVar("T")
 _MAX_STEPS = 200_000
+_DEEP_CALLS = 100  # Python's own limit falls elsewhere for stand-ins than for numbers
 _PLAIN = {type(None), bool, int, str, Fraction}
 
 
@@ -27,6 +28,7 @@ class Flow:
     def __init__(self) -> None:
         self.steps: list[tuple[CodeType, int]] = []
         self.variables: list[dict[str, Any]] = []  # the plain ones, at each return
+        self.deepest = self._depth = 0  # calls within calls
         self._import: FrameType | None = None  # it runs its code only at the first call, as an ABC does
 
     def record(self, run: Callable[..., T], *arguments: Any) -> T:
@@ -51,6 +53,8 @@ class Flow:
             return self._end_import
         if not is_model_file(code.co_filename) or code.co_name in ("__hash__", "__del__"):
             return None
+        self._depth += 1
+        self.deepest = max(self.deepest, self._depth)
         step = partial(self._step, code)
         frame.f_trace, frame.f_trace_lines, frame.f_trace_opcodes = step, False, True
         return step
@@ -63,8 +67,10 @@ class Flow:
         if event == "opcode":
             if len(self.steps) < _MAX_STEPS:
                 self.steps.append((code, frame.f_lasti))
-        elif event == "return" and len(self.steps) < _MAX_STEPS:
-            self.variables.append({name: value for name, value in frame.f_locals.items() if _is_plain(value)})
+        elif event == "return":
+            self._depth -= 1
+            if len(self.steps) < _MAX_STEPS:
+                self.variables.append({name: value for name, value in frame.f_locals.items() if _is_plain(value)})
 
     @property
     def key(self) -> int:
@@ -97,7 +103,11 @@ def _is_plain(value: Any) -> bool:
     return type(value) in _PLAIN or (type(value) is tuple and len(value) < 20 and all(map(_is_plain, value)))
 
 
-def tells_stand_ins_apart(rule: Rule, where: str | None) -> ModelError:
+def tells_stand_ins_apart(rule: Rule, traced: Flow, real: Flow) -> ModelError:
+    where = traced.parting(real)
+    if min(traced.deepest, real.deepest) > _DEEP_CALLS:
+        hint = "see that the recursion ends, or write it as a loop"
+        return ModelError(f"rule {rule.name} nests its calls too deeply", hint, where or rule.where)
     problem = f"rule {rule.name} acts differently on a real number than on the stand-in with which it is traced"
     hint = "only compute with counts, parameters and received numbers; do not ask for their type or identity"
     return ModelError(problem, hint, where or rule.where)

@@ -176,7 +176,7 @@ class Tracer:
             except Diverged:
                 agrees = False
             if not agrees or flow.parting(real) is not None:
-                raise tells_stand_ins_apart(rule, flow.parting(real))
+                raise tells_stand_ins_apart(rule, flow, real)
             return expected
 
         self.purity.checked(what, rule.where, run, compared)

@@ -571,3 +571,9 @@ def test_a_property_that_counts_may_use_a_cache(test, least, verdict):
     claim = f'model.always("claim")(lambda run: all({test} for v in run.outputs))'
     model = small_model(source("output(me.v)", "return stop()", before=helpers, claim=claim))
     assert prove(model, "n > 3f").verdict == verdict
+
+
+def test_a_recursion_without_end_is_named_as_such():
+    helper = "def enough(count):\n    return enough(count) and count > 0"
+    body = source("require(enough(inbox.senders(M(0)).size))", "return stop()", before=helper)
+    assert "nests its calls too deeply" in refusal(body)

@@ -129,7 +129,7 @@ def _check(protocol: Protocol, params: Params, traced: Traced, point: _Point) ->
         except Diverged:
             agrees = False
         if not agrees or traced.flow.parting(flow) is not None:
-            raise tells_stand_ins_apart(rule, traced.flow.parting(flow))
+            raise tells_stand_ins_apart(rule, traced.flow, flow)
         return expected
 
     purity.checked(what, rule.where, run, compared)
