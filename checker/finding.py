@@ -33,6 +33,7 @@ class Finding:
     why: str = ""  # the cause of a violation, in the protocol's own words
     may_widen: bool = field(default=False, repr=False)  # another engine may do without the caveat, or find a run
     is_provisional: bool = field(default=False, repr=False)  # it, or its wider scope, may have another turn
+    may_be_vacuous: bool = field(default=False, repr=False, compare=False)  # the test for that did not finish
     time_went: str = field(default="", repr=False, compare=False)  # on what, if there is no answer
 
     def to_json(self) -> dict[str, Any]:
@@ -80,12 +81,14 @@ class RuleRaises(ModelError):
 
 
 def strictly(report: Report) -> Report:
-    """The same, with every pass that is vacuous or narrowed counted as inconclusive."""
+    """The same, with every pass that is narrowed, or not known to be more than vacuous, counted as inconclusive."""
     findings = dict(report.properties)
     for name, finding in findings.items():
         if finding.verdict == "holds" and (finding.vacuous or finding.narrowed):
             how = "vacuously" if finding.vacuous else "in less than the default scope"
             findings[name] = replace(finding, verdict="inconclusive", reason=f"it holds only {how}")
+        elif finding.verdict == "holds" and finding.may_be_vacuous:
+            findings[name] = replace(finding, verdict="inconclusive", reason="it holds, but perhaps only vacuously")
     return replace(report, properties=findings)
 
 

@@ -45,6 +45,8 @@ def inquire(afresh: Callable[[], Inquiry], names: Sequence[str], out: Path | Non
     def report() -> Report:
         unreached = Finding("inconclusive", scope(session.protocol, session.sizes, "nothing settled"), session.stopped)
         findings = {name: session.findings.get(name, unreached) for name in session.claims}
+        if session.goals_doubt:
+            findings = {name: replace(found, may_be_vacuous=True) for name, found in findings.items()}
         doubt = f"it was not established that every rule fires and every goal is met: {session.goals_doubt}"
         warnings = [doubt] if session.goals_doubt else [*session.warnings]
         warnings += [
