@@ -67,3 +67,14 @@ def test_an_array_with_gaps_is_refused():
     numbers = np.zeros(8, np.int32)
     with pytest.raises(ValueError, match="contiguous"):
         kernel.propagate(numbers[::2], numbers[:4], np.zeros((1, 1), np.int64))
+
+
+def test_each_named_tuple_is_read_with_its_own_arrays(run, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        PROGRAM.partition("@")[0]
+        + "import collections\nPair = collections.namedtuple('Pair', 'table at')\n"
+        + "pick = compiling.entry_point(lambda pair: pair.table[pair.at])\ncompiling._PLAIN_SECONDS = -1\n"
+        + "one, other = Pair(np.arange(3), 1), Pair(np.arange(5, 9), 3)\n"
+        + "print(*map(pick, (one, one, other, one)), *(pick(Pair(np.full(1, k), 0)) for k in range(3)))"
+    )
+    assert run() == "1 1 8 1 0 1 2"

@@ -20,7 +20,7 @@ from checker.automaton.slicing import Move
 from checker.budget import Budget
 from checker.engines.search import checkpoint, kernel
 from checker.engines.search.kernel import Array
-from checker.engines.search.store import Store, without_repeats
+from checker.engines.search.store import Store, with_fewer_repeats
 from checker.engines.search.tables import Program
 from checker.errors import Cancelled, OutOfBudget, OutOfTime
 from checker.model.values import show
@@ -157,9 +157,9 @@ class Search:
     def _take_piece(self, piece: tuple[int, Array]) -> _Taken:
         first, rows = piece
         batches = self._successors(rows, 0, len(rows)) if first >= self._expanded else ()
-        fresh = [without_repeats(successors, causes[:, 0] + first) for successors, causes in batches]
+        fresh = [with_fewer_repeats(successors, causes[:, 0] + first) for successors, causes in batches]
         seen, origins = self._project(rows)
-        return without_repeats(seen, origins + first), fresh
+        return with_fewer_repeats(seen, origins + first), fresh
 
     def _save(self) -> None:
         """Sound after a cancellation too: a row is whole before `size` counts it, and `_expanded` moves last."""

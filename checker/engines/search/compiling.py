@@ -25,6 +25,7 @@ _plain_seconds = 0.0
 _helpers: list[Callable[..., int]] = []
 _entry_points: list[Callable[..., int]] = []
 _routines: dict[tuple[Any, ...], machine_code.Routine | None] = {}
+_last_record: tuple[object, list[int], str] = None, [], ""
 _one_at_a_time = threading.Lock()
 
 
@@ -78,11 +79,25 @@ def _spell(value: Any, words: list[int]) -> Any:
         if not value.flags.carray:
             raise ValueError("the inner loops need arrays that are contiguous, aligned and writable")
         words += (value.ctypes.data, *value.shape)
-        return value.dtype.str, value.ndim
-    if isinstance(value, tuple):
+        return value.dtype, value.ndim
+    if type(value) is tuple:
         return tuple([_spell(item, words) for item in value])
+    if isinstance(value, tuple):
+        return _spell_record(value, words)
     words.append(value)
     return None
+
+
+def _spell_record(record: tuple[Any, ...], words: list[int]) -> str:
+    """A named tuple comes again and again, and to spell it outlasts a small search. Never resize its arrays."""
+    global _last_record
+    known, own_words, layout = _last_record
+    if known is not record:
+        own_words = []
+        layout = repr(_spell(tuple(record), own_words))  # a string remembers its hash
+        _last_record = record, own_words, layout
+    words += own_words
+    return layout
 
 
 def _prepare(key: tuple[Any, ...], arguments: tuple[Any, ...]) -> None:

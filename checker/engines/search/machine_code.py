@@ -8,6 +8,7 @@ import hashlib
 import os
 import platform
 import re
+import struct
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,7 +20,6 @@ from checker.errors import ByzcheckError
 from checker.files import write_atomically
 
 SYMBOL = "entry"
-_Word = ctypes.c_int64
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3)  # Numba's convention, which returns a status
 _DIGEST_BYTES = 32
 _Function = Callable[..., int]
@@ -38,8 +38,8 @@ class Routine:
         self._call = _PROTOTYPE(self._engine.get_function_address(SYMBOL))
 
     def __call__(self, words: list[int]) -> int:
-        result, exception = _Word(), ctypes.c_void_p()
-        if self._call(ctypes.byref(result), ctypes.byref(exception), (_Word * len(words))(*words)):
+        result, exception = ctypes.c_int64(), ctypes.c_void_p()
+        if self._call(ctypes.byref(result), ctypes.byref(exception), struct.pack(f"{len(words)}q", *words)):
             raise RuntimeError("an inner loop of the search failed")
         return result.value
 

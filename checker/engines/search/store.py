@@ -11,6 +11,7 @@ from checker.errors import OutOfBudget
 
 _MOST_ROWS = 2**31 - 2
 _WORTH_CHECKING = 1 << 20  # bytes
+_WORTH_WEEDING = 1 << 11  # rows
 
 
 class Store:
@@ -24,8 +25,9 @@ class Store:
         self.size = 0
 
     def add(self, batch: Array, origins: Array) -> None:
-        self._make_room(self.size + len(batch))
-        self.size = kernel.insert(self.rows, self.origins, self.slots, self.size, batch, origins)
+        if len(batch):
+            self._make_room(self.size + len(batch))
+            self.size = kernel.insert(self.rows, self.origins, self.slots, self.size, batch, origins)
 
     def numbers(self, batch: Array) -> Array:
         numbers = np.empty(len(batch), np.int32)
@@ -52,7 +54,9 @@ class Store:
             self._budget.check_memory(more_bytes)
 
 
-def without_repeats(batch: Array, origins: Array) -> tuple[Array, Array]:
+def with_fewer_repeats(batch: Array, origins: Array) -> tuple[Array, Array]:
     """Neighbours share most successors, and a small table that stays in the cache weeds those out cheaply."""
+    if len(batch) < _WORTH_WEEDING:
+        return batch, origins
     count = kernel.insert(batch, origins, np.zeros(2 << len(batch).bit_length(), np.int32), 0, batch, origins)
     return batch[:count].copy(), origins[:count].copy()
