@@ -155,13 +155,13 @@ def test_a_pass_after_resuming_covers_the_same_states(capsys, monkeypatch, limit
     ],
 )
 def test_a_checkpoint_of_another_setting_is_refused(capsys, change, named):
-    run_command(capsys, *HOLDS, "--timeout", 1e-9, "--checkpoint", "saved")
+    assert run_command(capsys, *HOLDS, "--max-states", 1, "--checkpoint", "saved").status == 3
     ran = run_command(capsys, *HOLDS, *change, "--checkpoint", "saved")
     assert ran.status == 2 and f"differs in its {named}" in ran.err
 
 
 def test_a_checkpoint_of_another_model_is_refused(capsys):
-    run_command(capsys, *HOLDS, "--timeout", 1e-9, "--checkpoint", "saved")
+    assert run_command(capsys, *HOLDS, "--max-states", 1, "--checkpoint", "saved").status == 3
     Path("mine.py").write_text(edited_source("mac-rbc", (">= p.echo", "> p.echo")))
     ran = run_command(capsys, "check", "mine.py", *HOLDS[2:], "--checkpoint", "saved")
     assert ran.status == 2 and "differs in its model" in ran.err
