@@ -6,8 +6,9 @@ There are only so many earlier views, so a stamp that never falls can rise only 
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from checker.engines.views.listing import Way
@@ -85,25 +86,16 @@ def _steady(steps: Sequence[_Step]) -> set[int]:
     return steady
 
 
-def _components(graph: Mapping[Location, Sequence[Location]]) -> Iterator[list[Location]]:
-    """The strongly connected ones, by Kosaraju's two walks."""
-    sources = defaultdict(list)
-    for at, targets in graph.items():
-        for target in targets:
-            sources[target].append(at)
-    seen: set[Location] = set()
-    order = [at for root in graph for at in _finished(root, graph, seen)]
-    seen = set()
-    return filter(None, (list(_finished(root, sources, seen)) for root in reversed(order)))
+def _components(graph: Mapping[Location, Sequence[Location]]) -> list[list[Location]]:
+    """The strongly connected ones, in the order of the graph, so that the same rule is named each time."""
+    with suppress(CycleError):
+        TopologicalSorter(graph).prepare()
+        return [[at] for at in graph]
+    import networkx as nx  # slow to import, and few nodes have a circle
 
-
-def _finished(root: Location, graph: Mapping[Location, Sequence[Location]], seen: set[Location]) -> Iterator[Location]:
-    """The new locations that a walk reaches, each after those below it."""
-    stack = [] if root in seen else [(root, iter(graph[root]))]
-    seen.add(root)
-    while stack:
-        if (at := next(stack[-1][1], None)) is None:
-            yield stack.pop()[0]
-        elif at not in seen:
-            seen.add(at)
-            stack.append((at, iter(graph[at])))
+    network: nx.DiGraph[Location] = nx.DiGraph()
+    network.add_nodes_from(graph)
+    network.add_edges_from((at, target) for at in graph for target in graph[at])
+    position = {at: k for k, at in enumerate(graph)}.__getitem__
+    parts = (sorted(part, key=position) for part in nx.strongly_connected_components(network))
+    return sorted(parts, key=lambda part: position(part[0]))
