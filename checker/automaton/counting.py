@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -82,8 +82,13 @@ def _possibilities(component: Conjunction, sender: Sender) -> Iterator[dict[Any,
             yield {"got": got, "first": dict(zip(families, first, strict=True)), "chosen": chosen}
 
 
-def power_set(items: list[Any]) -> list[frozenset[Any]]:
-    return [frozenset(part) for size in range(len(items) + 1) for part in itertools.combinations(items, size)]
+def selections(items: Collection[Any]) -> Iterator[tuple[Any, ...]]:
+    """Each subset, the smallest first, with its items in their order."""
+    return (part for size in range(len(items) + 1) for part in itertools.combinations(items, size))
+
+
+def power_set(items: Collection[Any]) -> list[frozenset[Any]]:
+    return [*map(frozenset, selections(items))]
 
 
 def _count(term: Term, world: dict[Any, Any], sender: Sender) -> int:

@@ -30,7 +30,7 @@ def never_tested(claim: Predicate, keys: tuple[Key, ...], possible: set[Fact]) -
         return _never_concluded(claim)
     if len(possible) > _MOST_FACTS:
         return None
-    cases = power_set(list(possible))
+    cases = power_set(possible)
     try:
         runs = {case: _watched(claim, keys, case) for case in cases}
     except (questions.NeedsKey, ModelError):

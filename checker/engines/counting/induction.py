@@ -15,6 +15,7 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from checker.automaton.build import Style, build, input_starts, inputs_of
+from checker.automaton.counting import selections
 from checker.automaton.graph import Location
 from checker.automaton.lens import Fact, Lens, Sight
 from checker.automaton.linear import Atom
@@ -205,4 +206,4 @@ def _assignments(flows: AnyPhase, condition: str, bits: Mapping[T, str]) -> Iter
 def subsets(items: list[T]) -> list[tuple[T, ...]]:
     if len(items) > _MOST_IN_A_SET:
         raise Undecided(f"the proof would have to tell apart the subsets of over {_MOST_IN_A_SET} values")
-    return [part for size in range(len(items) + 1) for part in itertools.combinations(items, size)]
+    return list(selections(items))

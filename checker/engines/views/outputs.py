@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from checker.automaton.counting import selections
 from checker.engines.smt.solver import Formula, every, some
 from checker.engines.views.bounded import Runs
 from checker.engines.views.listing import Listing
@@ -37,7 +38,7 @@ def cases_where(claim: ViewAlways | ViewGoal, verdict: bool, listing: Listing) -
 
     def least(inputs: frozenset[Value] | None) -> Iterator[Case]:
         found: list[int] = []
-        for chosen in _subsets(values):
+        for chosen in selections(values):
             outputs = sum(1 << number for number in chosen)
 
             def answer(key: Key, outputs: int = outputs) -> frozenset[Value]:
@@ -54,13 +55,9 @@ def cases_where(claim: ViewAlways | ViewGoal, verdict: bool, listing: Listing) -
         cases = list(least(None))
         if asked <= {OUTPUTS}:
             return cases
-    choices = [frozenset(inputs) for inputs in _subsets(given) if inputs or len(given) < len(listing.starts)]
+    choices = [frozenset(inputs) for inputs in selections(given) if inputs or len(given) < len(listing.starts)]
     cases = [case for inputs in choices for case in least(inputs)]
     return cases if asked - {OUTPUTS} else list(dict.fromkeys(Case(None, case.outputs) for case in cases))
-
-
-def _subsets(items: Sequence[Value]) -> Iterator[tuple[Value, ...]]:
-    return (chosen for size in range(len(items) + 1) for chosen in itertools.combinations(items, size))
 
 
 def are_impossible(cases: Sequence[Case], pivot: Callable[[bool], Pivot]) -> bool:
