@@ -84,15 +84,19 @@ def test_a_count_of_two_kinds_of_message_keeps_its_value_and_view():
     assert "on M(A, never) or Other(A) of view 0 from" in checker.check(model, 2, 1).properties["agreement"].why
 
 
-def test_a_rotation_without_an_output_names_the_count_that_falls_short():
-    model = view_model(
-        """
+PROPOSE = """
         @model.rule
         def propose(me, inbox, p):
             require(has_role("leader"))
             broadcast(M("go"))
             return me
+"""
 
+
+def test_a_rotation_without_an_output_names_the_count_that_falls_short():
+    model = view_model(
+        PROPOSE
+        + """
         @model.rule
         def vote(me, inbox, p):
             require(inbox.sent_by("leader", M("go")))
@@ -130,13 +134,9 @@ def test_views_that_go_alike_are_told_once_and_the_rule_that_waits_is_named():
 
 
 def test_a_proposal_that_all_refuse_is_told_with_the_condition():
-    model = view_model("""
-        @model.rule
-        def propose(me, inbox, p):
-            require(has_role("leader"))
-            broadcast(M("go"))
-            return me
-
+    model = view_model(
+        PROPOSE
+        + """
         @model.rule
         def vote(me, inbox, p):
             require(inbox.sent_by("leader", M("go")))
@@ -145,7 +145,8 @@ def test_a_proposal_that_all_refuse_is_told_with_the_condition():
             return me
 
         model.liveness()
-    """)
+    """
+    )
     cause = why_of(model, "liveness", 2, 0)
     assert "the leader sends M(go, never), but no node follows the leader" in cause
     assert 'vote does not get past "the lock allows it"' in cause

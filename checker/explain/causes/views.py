@@ -101,12 +101,15 @@ def stalled_timeouts(timeline: Timeline, told: str) -> Iterator[str]:
         for node, own in timeline.waits.items()
         for wait in own
         if rules[wait.name].is_timeout and f"for ever in {wait.rule}" not in told
-        for count in wait.lacks
-        if count.falls_short and count.value
+        for count in _partly_met(wait.lacks)
     ]
     if misses:
         node, rule, count = min(misses, key=lambda miss: miss[2].gap)
         yield f"no timeout helps node {node}: {_falls_short(timeline, rule, count)}"
+
+
+def _partly_met(counts: Iterable[Comparison]) -> Iterator[Comparison]:
+    return (count for count in counts if count.falls_short and count.value)
 
 
 def _falls_short(timeline: Timeline, rule: str, count: Comparison) -> str:
@@ -120,7 +123,7 @@ def _nearest_rule(timeline: Timeline) -> Iterator[str]:
     for view, world in _at_first_ticks(timeline):
         for node in world.survivors:
             for wait in (wait for wait in waits(world, view, node) if not rules[wait.name].is_timeout):
-                short = (count for count in wait.lacks if count.falls_short and count.value)
+                short = _partly_met(wait.lacks)
                 misses += [(count.gap, view, node, _falls_short(timeline, wait.rule, count)) for count in short]
                 if not any(count.falls_short for count in wait.lacks):  # it has its messages, and refuses
                     misses.append((math.inf, view, node, f'{wait.rule} does not get past "{wait.condition}"'))
@@ -152,8 +155,7 @@ def _nearest_output(timeline: Timeline, calm: int) -> Iterator[str]:
         for node in [node for node in world.survivors if node not in world.outputs][:1]
         for wait in waits(world, view, node)
         if rules[wait.name].is_handler
-        for count in wait.lacks
-        if count.falls_short and count.value
+        for count in _partly_met(wait.lacks)
     ]
     if not misses:
         return
