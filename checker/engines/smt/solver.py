@@ -57,7 +57,10 @@ def times(factor: int, term: Formula) -> Formula:
 
 
 class _Context(z3.Context):  # type: ignore[misc]
-    """Freeing one takes long enough for a time limit to land in it. What outlives it must still see that it is gone."""
+    """What outlives one must see that it is gone, even if a time limit lands while it is freed.
+
+    The alarm spares finalizers, but where it cancels from another thread, one may begin just after it has looked.
+    """
 
     owner = False  # until it is made
 
